@@ -1,0 +1,27 @@
+/* Everything that one node needs, read from its configuration file: the settings, the key and the
+ * cost with its data. qudrcd and the simulator both start from here. */
+#ifndef QUDRC_SETUP_H
+#define QUDRC_SETUP_H
+
+#include "daemon/config.h"
+#include "proto/qudrc.h"
+
+#include <stdio.h>
+
+typedef struct {
+    config config;
+    qudrc_options options; /* passed qudrc_options_check; points into this setup */
+    uint64_t fingerprint;  /* of the cost's settings and data: tells a stale checkpoint */
+    bool quick;            /* a local solve is bounded and takes well under a millisecond */
+} setup;
+
+/* overrides are SECTION.KEY=VALUE, as given to --set. Prints warnings to standard error. */
+setup *setup_load(const char *path, const char *const *overrides, size_t override_count,
+                  qudrc_error *error);
+
+/* For --check: says what was understood, and tests a plugin's gradient. */
+bool setup_check(const setup *self, FILE *out, qudrc_error *error);
+
+void setup_free(setup *self);
+
+#endif

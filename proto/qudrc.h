@@ -1,0 +1,249 @@
+/* libqudrc: one node of QuDRC-ALADIN (Du, Johansson, Rikos, arXiv 2508.06197).
+ *
+ * The library has no socket, clock, file, thread or global. A driver feeds a node events
+ * (qudrc_node_receive, qudrc_node_work_done, qudrc_node_reload), calls qudrc_node_poll after each
+ * batch of them and at the time that the last poll returned, and carries out the node's actions.
+ * Times are microseconds on any monotonic clock. Call sodium_init() first. Running out of memory
+ * aborts the process. */
+#ifndef QUDRC_H
+#define QUDRC_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define QUDRC_VERSION "0.1.0"
+
+enum {
+    QUDRC_KEY_BYTES = 32,
+    QUDRC_ENTROPY_BYTES = 32,
+    QUDRC_MAX_DATAGRAM = 1232,
+    QUDRC_MAX_NAME = 63,
+    QUDRC_MAX_NODES = 4096,
+    QUDRC_MAX_DEGREE = 128, /* in and out alike */
+    QUDRC_MAX_DIMENSION = 1000000,
+    QUDRC_MAX_AUTO_DENSE = 400, /* above this dimension, rho = auto is diagonal */
+    QUDRC_MAX_DENSE = 4096,     /* the largest dimension for rho = full */
+    QUDRC_MAX_MESSAGE = 1024,
+};
+
+#define QUDRC_NEVER UINT64_MAX
+
+/* Names the cause of a failure and, where there is one, the cure. */
+typedef struct {
+    char message[QUDRC_MAX_MESSAGE];
+} qudrc_error;
+
+/* Formats the message and returns false. */
+bool qudrc_fail(qudrc_error *error, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* ---- The problem ---- */
+
+/* Equation (10): minimise f(x) + linear'(x - centre) + (x - centre)'Q(x - centre) / 2.
+ * Q is positive definite, but may be as ill-conditioned as the pooled Hessian. */
+typedef struct {
+    const double *centre;
+    const double *linear;
+    const double *dense;    /* Q as a full symmetric n x n matrix, or NULL */
+    const double *diagonal; /* Q's diagonal, when dense is NULL */
+    bool new_metric;        /* false: Q is that of the last call, so a factorisation still holds */
+} qudrc_subproblem;
+
+/* A node's private cost f, without l2, l1 and bounds. Called only from qudrc_node_work. */
+typedef struct {
+    void *self;
+    bool quadratic; /* the Hessian is the same everywhere */
+    /* x comes in as a starting guess. Solve to rounding: the stop test trusts the answer. */
+    bool (*minimise)(void *self, const qudrc_subproblem *subproblem, double *x, qudrc_error *error);
+    /* The Hessian at z or a positive semidefinite stand-in: all n x n entries if dense, else the
+     * n on the diagonal. NULL leaves the metric to the other nodes. */
+    bool (*curvature)(void *self, const double *z, bool dense, double *out, qudrc_error *error);
+    /* f(z), for traces. May be NULL. */
+    double (*value)(void *self, const double *z);
+} qudrc_cost;
+
+/* Every vector is in the node's own column order. Nodes match columns by name, ignoring ASCII
+ * case; a node without names takes the cluster's columns by position. */
+typedef struct {
+    size_t dimension;
+    const char *const *names; /* NULL, or one per entry: distinct, not empty, no line break */
+    bool intercept;           /* the last entry is never penalised or bounded */
+    double l2, l1;            /* counted once for the whole cluster */
+    const double *lower;      /* NULL, or one per entry; -INFINITY for none */
+    const double *upper;
+    /* Each must be the same, byte for byte, on all nodes where it is not NULL. */
+    const char *loss, *target, *positive_label, *negative_label;
+    qudrc_cost cost;
+} qudrc_problem;
+
+typedef enum { QUDRC_RHO_AUTO, QUDRC_RHO_FULL, QUDRC_RHO_DIAGONAL, QUDRC_RHO_FIXED } qudrc_rho;
+typedef enum { QUDRC_FQAC, QUDRC_FQAC_PLAIN, QUDRC_TREE } qudrc_averaging;
+
+/* The [solver] section. All nodes must agree on all of it. */
+typedef struct {
+    qudrc_rho rho_kind;
+    double rho; /* for QUDRC_RHO_FIXED */
+    double relaxation;
+    double delta; /* 0 zooms */
+    qudrc_averaging averaging;
+    double tolerance;
+    uint32_t max_rounds;
+    bool random_start;
+    uint64_t seed;
+} qudrc_solver;
+
+qudrc_solver qudrc_solver_defaults(void);
+qudrc_solver qudrc_solver_paper(void);
+const char *qudrc_averaging_name(qudrc_averaging averaging);
+
+/* Where the node of this name starts under solver.start = random. */
+void qudrc_random_start(uint64_t seed, const char *name, size_t dimension, double *z,
+                        double *lambda);
+
+/* ---- The node ---- */
+
+/* The node keeps the pointers: what they point to must last until a reload or qudrc_node_free. */
+typedef struct {
+    const char *name;
+    const uint8_t *key; /* QUDRC_KEY_BYTES */
+    size_t out_count;
+    const char *const *out_labels; /* how messages name each out-link; never sent */
+    uint32_t nodes;                /* cluster.nodes, or 0 */
+    uint32_t min_nodes;            /* cluster.min_nodes, or 0 for all */
+    size_t roster_count;
+    const char *const *roster; /* cluster.members: lets messages name a node that never came */
+    uint64_t timeout_us;       /* 0 is never */
+    bool stay;
+    bool want_objective; /* evaluate the cost every round */
+    qudrc_solver solver;
+    qudrc_problem problem;
+} qudrc_options;
+
+/* All that a checkpoint needs, in the node's own column order. */
+typedef struct {
+    const double *z, *lambda;
+    double primal_scale, dual_scale; /* what the stop test measures against */
+} qudrc_iterate;
+
+typedef struct {
+    uint64_t steps; /* lock-steps of Algorithm 2; for tree, hops on the longest path */
+    uint64_t bytes_sent, datagrams_sent; /* UDP payload, without IP and UDP headers */
+    uint64_t bytes_received, datagrams_received;
+    uint64_t datagrams_repeated; /* of those sent: copies and resends */
+    uint64_t elapsed_us;
+} qudrc_totals;
+
+typedef struct {
+    uint64_t epoch;
+    uint32_t round;         /* from 1 in each epoch */
+    double primal_residual; /* the largest |x_i - z| over all nodes, rounded up */
+    double dual_residual;   /* the largest change of an entry of z */
+    double level;
+    double objective; /* this node's cost at z and its share of the penalties, or NAN */
+    size_t dimension;
+    const double *x, *z;      /* in the cluster's column order */
+    const char *const *names; /* likewise; NULL if no node has names */
+    qudrc_iterate iterate;
+    qudrc_totals totals;
+} qudrc_round;
+
+typedef enum { QUDRC_CONVERGED, QUDRC_MAX_ROUNDS, QUDRC_FAILED } qudrc_outcome;
+const char *qudrc_outcome_name(qudrc_outcome outcome);
+
+typedef struct {
+    qudrc_outcome outcome;
+    const char *reason;
+    const char *advice;       /* may be empty */
+    size_t dimension;         /* of z and names; 0 after a failure */
+    const double *z;          /* in the cluster's column order: the same bits on every node */
+    const char *const *names; /* NULL if no node has names */
+    uint32_t rounds;
+    uint64_t epoch;
+    uint32_t nodes, diameter;
+    const char *const *members; /* sorted */
+    qudrc_totals totals;
+} qudrc_result;
+
+typedef enum { QUDRC_LOG_INFO, QUDRC_LOG_WARNING } qudrc_log_level;
+
+/* Called from qudrc_node_poll only. Arguments last for the call, and an action must not call back
+ * into the node. round and log may be NULL. */
+typedef struct {
+    void *self;
+    /* A datagram that cannot be sent is simply lost. */
+    void (*send)(void *self, size_t link, const uint8_t *datagram, size_t size);
+    /* Run qudrc_node_work once, on any thread, then call qudrc_node_work_done. */
+    void (*work)(void *self);
+    void (*round)(void *self, const qudrc_round *round);
+    /* Once, or with stay once a solve. Publish it before returning: the others may then leave. */
+    void (*result)(void *self, const qudrc_result *result);
+    void (*log)(void *self, qudrc_log_level level, const char *text);
+} qudrc_actions;
+
+typedef struct qudrc_node qudrc_node;
+
+/* Whether the options are complete and within the limits. */
+bool qudrc_options_check(const qudrc_options *options, qudrc_error *error);
+
+/* entropy must be fresh random bytes at every start: nonces come from it. resume may be NULL. */
+qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *actions,
+                           const uint8_t entropy[QUDRC_ENTROPY_BYTES], const qudrc_iterate *resume,
+                           uint64_t now_us, qudrc_error *error);
+/* Not while qudrc_node_work runs. */
+void qudrc_node_free(qudrc_node *node);
+
+void qudrc_node_receive(qudrc_node *node, const uint8_t *datagram, size_t size, uint64_t now_us);
+
+/* Does all that is due, and returns when to poll next. */
+uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us);
+
+/* The local solve. It may run beside receive, poll and status. */
+void qudrc_node_work(qudrc_node *node);
+void qudrc_node_work_done(qudrc_node *node);
+
+/* Takes new data, neighbours or settings, and has the cluster solve again from where it was.
+ * Not between a work action and qudrc_node_work_done. On failure the old options stay in use. */
+bool qudrc_node_reload(qudrc_node *node, const qudrc_options *options, uint64_t now_us,
+                       qudrc_error *error);
+
+/* True once the result is out and no neighbour needs this node. Work may still be running. */
+bool qudrc_node_finished(const qudrc_node *node);
+
+/* ---- Status ---- */
+
+typedef enum {
+    QUDRC_REJECT_SIZE,      /* too short or too long */
+    QUDRC_REJECT_VERSION,   /* another wire version, or not ours at all */
+    QUDRC_REJECT_SEAL,      /* another key, or damaged */
+    QUDRC_REJECT_MALFORMED, /* sealed with our key, but not a valid message */
+    QUDRC_REJECT_REPLAY,    /* seen before, or very late */
+    QUDRC_REJECT_EPOCH,     /* from another run or census */
+    QUDRC_REJECT_LIMIT,     /* past a limit on links, nodes or buffers */
+    QUDRC_REJECT_CAUSES
+} qudrc_reject;
+const char *qudrc_reject_name(qudrc_reject cause);
+
+typedef struct {
+    char peer[QUDRC_MAX_NAME + 1]; /* empty until the census knows it */
+    uint64_t datagrams, bytes;
+    uint64_t repeated;  /* out-links: copies and resends */
+    uint64_t lost;      /* in-links: first transmissions that never came */
+    uint64_t silent_us; /* in-links */
+} qudrc_link_status;
+
+typedef struct {
+    const char *phase; /* census, computing, averaging, lingering, idle or finished */
+    uint64_t epoch;    /* 0 before the first */
+    uint32_t round, nodes, diameter;
+    double primal_residual, dual_residual, level; /* NAN before the first round */
+    char waiting_for[QUDRC_MAX_MESSAGE];          /* a sentence, or empty */
+    uint64_t rejected[QUDRC_REJECT_CAUSES];
+    size_t buffered_bytes; /* frames kept for resending or not yet used */
+    qudrc_totals totals;
+    size_t out_count, in_count;
+    qudrc_link_status out[QUDRC_MAX_DEGREE], in[QUDRC_MAX_DEGREE];
+} qudrc_status;
+
+void qudrc_node_status(const qudrc_node *node, uint64_t now_us, qudrc_status *status);
+
+#endif

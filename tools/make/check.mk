@@ -1,0 +1,37 @@
+# Each tests/test_NAME.c is a Check program, $(BUILD)/tests/test_NAME.
+TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c))
+CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
+SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+.PHONY: test test-programs check test-sanitize lint format
+.SECONDARY:
+
+test: ## install what is missing, then run the suites
+	@tools/install-deps build test
+	@$(MAKE) -j$(JOBS) test-programs
+	@$(MAKE) check
+
+test-sanitize: ## the same suites under AddressSanitizer and UBSan
+	@$(MAKE) test BUILD=$(BUILD)/sanitize CFLAGS='$(SANITIZE)'
+
+# Other fragments add what their tests need as prerequisites of test-programs.
+test-programs: all $(TEST_PROGRAMS)
+
+check: test-programs ## run the suites, installing nothing
+	@QUDRC_BUILD=$(BUILD) tests/run-suites $(TEST_PROGRAMS)
+
+$(BUILD)/libtests.a: $(call objects,$(wildcard tests/support/*.c))
+	@rm -f $@
+	@$(AR) qcs $@ $^
+
+$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libtests.a $(ARCHIVES)
+	@mkdir -p $(@D)
+	@echo "LD $@"
+	@$(LINK) $^ $(PROJECT_LIBS) $(CHECK_LIBS) $(LDLIBS) -o $@
+
+lint: ## clang-format, clang-tidy, shellcheck, ruff and mypy
+	@tools/install-deps build test lint
+	@tools/lint $(BUILD) $(PROJECT_CPPFLAGS) -std=c11
+
+format: ## format the C sources in place
+	git ls-files -co --exclude-standard '*.c' '*.h' | xargs clang-format -i

@@ -22,6 +22,11 @@ setup *setup_load(const char *path, const char *const *overrides, size_t overrid
 /* For --check: says what was understood, and tests a plugin's gradient. */
 bool setup_check(const setup *self, FILE *out, qudrc_error *error);
 
+/* Makes a local solve that is running on another thread, and all later ones, fail soon, and ends
+ * the child of a process cost. Safe in a signal handler. */
+void setup_abort(setup *self);
+
+/* Not while a local solve runs. Leaves no child behind. self may be NULL. */
 void setup_free(setup *self);
 
 #endif

@@ -72,6 +72,7 @@ typedef struct {
     config_cost cost;
     bool paper_preset;
     qudrc_solver solver; /* with the preset applied */
+    uint64_t given;      /* see config_given */
 } config;
 
 /* overrides are SECTION.KEY=VALUE. They win over the file, and those of a list replace the file's
@@ -88,6 +89,9 @@ bool config_from_settings(config *self, const char *const *settings, size_t coun
                           qudrc_error *error);
 
 void config_free(config *self);
+
+/* Whether the file or an override set this SECTION.KEY. */
+bool config_given(const config *self, const char *key);
 
 /* Whether one SECTION.KEY=VALUE is valid. */
 bool config_check_setting(const char *setting, qudrc_error *error);

@@ -42,6 +42,9 @@ void table_free(table *self);
 /* The cell's trimmed text, or NULL if it is a finite number. */
 const char *table_text(const table *self, size_t row, size_t column);
 
+/* Whether text stands for a missing value: empty, NA, NaN, null, #N/A and the like. */
+bool table_is_missing(const char *text);
+
 /* Finds a column by its name in any case, or else by its number from 1. key is for messages. */
 bool table_find(const table *self, const char *key, const char *name, size_t *column,
                 qudrc_error *error);

@@ -16,11 +16,17 @@ bool text_decode(const char *path, base_buffer *text, qudrc_error *error);
 /* Cuts the next line out of *cursor, in place. NULL after the last. */
 char *text_next_line(char **cursor);
 
+/* Decodes the UTF-8 character that a string starts with. Returns its length, or 0 if invalid. */
+size_t text_character(const char *text, uint32_t *code);
+
 /* Strips white space, no-break and zero-width spaces included, in place. */
 char *text_trim(char *text);
 
 /* A copy in lower case, for the caller to free. */
 char *text_fold(const char *text);
+
+/* The same, but ASCII letters keep their case. */
+char *text_fold_beyond_ascii(const char *text);
 
 /* Whether two names are equal but for letter case. */
 bool text_same(const char *a, const char *b);
@@ -36,6 +42,9 @@ typedef struct {
 
 void text_list_add(text_list *list, const char *item);
 void text_list_free(text_list *list);
+
+/* Prints a line to standard error. */
+void text_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* How many edits turn a into b, ignoring ASCII case. For suggestions: long words are cut. */
 size_t text_distance(const char *a, const char *b);

@@ -13,6 +13,7 @@ typedef struct {
     qudrc_options options; /* passed qudrc_options_check; points into this setup */
     uint64_t fingerprint;  /* of the cost's settings and data: tells a stale checkpoint */
     bool quick;            /* a local solve is bounded and takes well under a millisecond */
+    struct setup_parts *parts;
 } setup;
 
 /* overrides are SECTION.KEY=VALUE, as given to --set. Prints warnings to standard error. */

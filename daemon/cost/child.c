@@ -1,0 +1,158 @@
+#include "daemon/cost/child.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { TICK_MS = 100, GRACE_MS = 1000, READ_BYTES = 1 << 16 };
+
+static int spawn(child *self, const char *command, const char *folder, int output_writer)
+{
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, self->input_reader, STDIN_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, output_writer, STDOUT_FILENO);
+    posix_spawn_file_actions_addchdir_np(&actions, folder);
+    sigset_t none, all;
+    sigemptyset(&none);
+    sigfillset(&all);
+    posix_spawnattr_t attributes;
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setsigmask(&attributes, &none);
+    posix_spawnattr_setsigdefault(&attributes, &all);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
+                                              POSIX_SPAWN_SETSIGDEF);
+    char *arguments[] = {"sh", "-c", (char *)command, NULL};
+    int status = posix_spawn(&self->pid, "/bin/sh", &actions, &attributes, arguments, environ);
+    posix_spawnattr_destroy(&attributes);
+    posix_spawn_file_actions_destroy(&actions);
+    return status;
+}
+
+bool child_start(child *self, const char *command, const char *folder, qudrc_error *error)
+{
+    int input[2] = {-1, -1}, output[2] = {-1, -1};
+    int status = pipe2(input, O_CLOEXEC) == 0 && pipe2(output, O_CLOEXEC) == 0 ? 0 : errno;
+    self->input_reader = input[0];
+    self->input = input[1];
+    self->output = output[0];
+    if (status == 0)
+        status = spawn(self, command, folder, output[1]);
+    close(output[1]);
+    if (status != 0) {
+        self->pid = 0;
+        close(input[0]);
+        close(input[1]);
+        close(output[0]);
+        return qudrc_fail(error, "could not start: %s", strerror(status));
+    }
+    fcntl(self->input, F_SETFL, O_NONBLOCK);
+    return true;
+}
+
+static double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+static bool has_ended(const child *self, int wait_ms, siginfo_t *how)
+{
+    for (;; wait_ms -= 2) {
+        memset(how, 0, sizeof *how);
+        if (waitid(P_PID, (id_t)self->pid, how, WEXITED | WNOHANG | WNOWAIT) != 0 || how->si_pid)
+            return true;
+        if (wait_ms <= 0)
+            return false;
+        poll(NULL, 0, 2);
+    }
+}
+
+static bool report_end(const child *self, qudrc_error *error)
+{
+    siginfo_t how;
+    if (!has_ended(self, GRACE_MS, &how))
+        return qudrc_fail(error, "closed its standard output without answering");
+    if (how.si_code != CLD_EXITED)
+        return qudrc_fail(error, "died of signal %d (%s) without answering", how.si_status,
+                          strsignal(how.si_status));
+    return qudrc_fail(error,
+                      "exited with status %d without answering: see what it wrote to "
+                      "standard error",
+                      how.si_status);
+}
+
+/* Sends what the child will take, and reads what it has written. False once it has ended. */
+static bool pump(child *self, const char **unsent, size_t *unsent_size)
+{
+    struct pollfd files[] = {{.fd = self->output, .events = POLLIN},
+                             {.fd = *unsent_size ? self->input : -1, .events = POLLOUT}};
+    siginfo_t how;
+    if (poll(files, BASE_COUNT(files), TICK_MS) == 0)
+        return !has_ended(self, 0, &how) || poll(files, 1, 0) > 0;
+    ssize_t sent = files[1].revents ? write(self->input, *unsent, *unsent_size) : 0;
+    if (sent > 0) {
+        *unsent += sent;
+        *unsent_size -= (size_t)sent;
+    }
+    if (!files[0].revents)
+        return true;
+    char *end = base_reserve(&self->answer, READ_BYTES);
+    ssize_t got = read(self->output, end, READ_BYTES);
+    self->answer.size += (size_t)BASE_MAX(got, 0);
+    self->answer.data[self->answer.size] = '\0';
+    return got > 0 || (got < 0 && errno == EINTR);
+}
+
+bool child_ask(child *self, const char *line, size_t limit, qudrc_error *error)
+{
+    size_t unsent_size = strlen(line);
+    double deadline = seconds_now() + self->timeout_seconds;
+    base_buffer *answer = &self->answer;
+    answer->size = 0;
+    for (size_t searched = 0;; searched = answer->size) {
+        bool alive = pump(self, &line, &unsent_size);
+        if (atomic_load(self->aborted))
+            return qudrc_fail(error, "was stopped");
+        if (memchr(base_text(answer) + searched, '\n', answer->size - searched))
+            return !unsent_size || qudrc_fail(error, "answered before it had read the request");
+        if (!alive)
+            return report_end(self, error);
+        if (answer->size > limit)
+            return qudrc_fail(error, "wrote more than %zu bytes with no line end", limit);
+        if (self->timeout_seconds > 0 && seconds_now() > deadline)
+            return qudrc_fail(error,
+                              "gave no answer in %g seconds: it must flush its output after "
+                              "each line; if it needs longer, raise cost.timeout",
+                              self->timeout_seconds);
+    }
+}
+
+void child_interrupt(const child *self)
+{
+    if (self->pid > 0)
+        kill(-self->pid, SIGTERM);
+}
+
+void child_stop(child *self)
+{
+    if (self->pid > 0) {
+        siginfo_t how;
+        close(self->input);
+        close(self->input_reader);
+        close(self->output);
+        has_ended(self, GRACE_MS, &how);
+        kill(-self->pid, SIGKILL);
+        while (waitpid(self->pid, NULL, 0) < 0 && errno == EINTR)
+            continue;
+    }
+    base_buffer_free(&self->answer);
+    self->pid = 0;
+}

@@ -1,0 +1,34 @@
+/* A child program that answers each line on its standard input with one on its standard output.
+ * It leads a process group of its own, so that all it started ends with it. */
+#ifndef QUDRC_COST_CHILD_H
+#define QUDRC_COST_CHILD_H
+
+#include "proto/base.h"
+#include "proto/qudrc.h"
+
+#include <stdatomic.h>
+#include <sys/types.h>
+
+typedef struct {
+    pid_t pid; /* 0 before the start; not reaped until child_stop, so never another's */
+    int input, output;
+    int input_reader;       /* the child's end, kept open so that a write never raises SIGPIPE */
+    double timeout_seconds; /* for one answer; 0 is never */
+    const atomic_bool *aborted; /* ends a wait */
+    base_buffer answer;
+} child;
+
+/* Runs command with /bin/sh in folder. Set timeout_seconds and aborted first. */
+bool child_start(child *self, const char *command, const char *folder, qudrc_error *error);
+
+/* Sends a line and leaves the answer, of at most limit bytes, in self->answer. The message reads on
+ * from "the command". */
+bool child_ask(child *self, const char *line, size_t limit, qudrc_error *error);
+
+/* Sends SIGTERM. Safe in a signal handler. */
+void child_interrupt(const child *self);
+
+/* Closes its input, gives it a moment, and kills what is left. */
+void child_stop(child *self);
+
+#endif

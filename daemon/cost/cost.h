@@ -1,0 +1,40 @@
+/* A node's private cost, opened from the [cost] section. Each type has one file in this folder. */
+#ifndef QUDRC_COST_H
+#define QUDRC_COST_H
+
+#include "daemon/config.h"
+
+#include <stdatomic.h>
+
+typedef struct {
+    qudrc_problem problem; /* without penalties, bounds and intercept */
+    text_list names;       /* what problem.names points to */
+    base_buffer summary;   /* lines for --check */
+    uint64_t fingerprint;  /* of the data */
+    bool quick;
+    atomic_bool aborted;
+    /* Each takes problem.cost.self, and may be NULL. */
+    bool (*check)(void *self, FILE *out, qudrc_error *error);
+    void (*interrupt)(void *self); /* safe in a signal handler */
+    void (*close)(void *self);
+} cost;
+
+/* *self must stay where it is, and settings must outlive it. Call cost_close even after failure. */
+bool cost_open(cost *self, const config *settings, qudrc_error *error);
+void cost_close(cost *self);
+
+/* For the types: */
+bool cost_open_quadratic(cost *self, const config *settings, qudrc_error *error);
+bool cost_open_regression(cost *self, const config *settings, qudrc_error *error);
+bool cost_open_plugin(cost *self, const config *settings, qudrc_error *error);
+bool cost_open_process(cost *self, const config *settings, qudrc_error *error);
+
+/* Adds to the fingerprint. It tells changed data, and is no defence against forgery. */
+void cost_mix(cost *self, const void *bytes, size_t size);
+void cost_mix_text(cost *self, const char *text);
+void cost_mix_file(cost *self, const char *path);
+
+/* Adds to the summary how a table was read. */
+void cost_describe_table(cost *self, const table *from);
+
+#endif

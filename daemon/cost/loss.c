@@ -1,0 +1,48 @@
+#include "daemon/cost/loss.h"
+
+#include <math.h>
+
+/* log(1 + e^m), where m is the margin on the wrong side: accurate far into both tails. */
+static double logistic_slopes(double *predictions, const double *targets, size_t count)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) {
+        double sign = 1 - 2 * targets[i], wrong = sign * predictions[i];
+        double tail = exp(-fabs(wrong));
+        sum += (wrong + fabs(wrong)) / 2 + log1p(tail);
+        predictions[i] = sign * (wrong > 0 ? 1 : tail) / (1 + tail);
+    }
+    return sum;
+}
+
+double loss_slopes(const config_cost *kind, double *predictions, const double *targets,
+                   size_t count)
+{
+    if (kind->type == CONFIG_LOGISTIC)
+        return logistic_slopes(predictions, targets, count);
+    double threshold = kind->type == CONFIG_HUBER ? kind->threshold : INFINITY;
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) {
+        double residual = predictions[i] - targets[i];
+        double slope = BASE_MAX(-threshold, BASE_MIN(residual, threshold));
+        sum += slope * (residual - slope / 2);
+        predictions[i] = slope;
+    }
+    return sum;
+}
+
+void loss_weights(const config_cost *kind, double *predictions, const double *targets, size_t count,
+                  bool for_metric)
+{
+    for (size_t i = 0; i < count; i++) {
+        double distance = fabs(predictions[i] - targets[i]);
+        if (kind->type == CONFIG_LOGISTIC) {
+            double tail = exp(-fabs(predictions[i]));
+            predictions[i] = tail / ((1 + tail) * (1 + tail));
+        } else if (kind->type == CONFIG_HUBER && distance > kind->threshold) {
+            predictions[i] = for_metric ? kind->threshold / distance : 0;
+        } else {
+            predictions[i] = 1;
+        }
+    }
+}

@@ -1,0 +1,36 @@
+/* Solves subproblems of a smooth cost to rounding, by Newton's method with a line search.
+ *
+ * A solve starts where the last one ended, whose gradient is known, and a Hessian and its factor
+ * serve across steps and rounds until a new one would be cheaper than the steps it saves. Steps
+ * come from true gradients, so an old or ill-conditioned factor costs time but not accuracy. */
+#ifndef QUDRC_COST_NEWTON_H
+#define QUDRC_COST_NEWTON_H
+
+#include "daemon/cost/smooth.h"
+
+typedef struct {
+    smooth f;
+    smooth_point at, trial;
+    double *step;
+    double *hessian;         /* dense, or NULL */
+    const factor_rows *wide; /* or NULL */
+    double *hessian_x;       /* where it was taken */
+    factor factor;
+    bool warm;     /* at holds the last solve's last point */
+    bool factored; /* factor is of the Hessian held and the last metric */
+} newton;
+
+void newton_init(newton *self, const smooth *f);
+void newton_free(newton *self);
+
+/* As qudrc_cost.minimise. Clear self->warm to have it start from x. */
+bool newton_minimise(newton *self, const qudrc_subproblem *subproblem, double *x,
+                     qudrc_error *error);
+
+/* The whole Hessian at z. The next solve starts with it. */
+void newton_hessian(newton *self, const double *z, double *out);
+
+/* f(z) */
+double newton_value(newton *self, const double *z);
+
+#endif

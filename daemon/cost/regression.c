@@ -1,0 +1,220 @@
+/* cost.type = least_squares, logistic and huber: the sum of a loss over a table's rows. Each pass
+ * takes the rows in blocks that stay in the cache, so the table is read from memory once. */
+#include "daemon/cost/compress.h"
+#include "daemon/cost/cost.h"
+#include "daemon/cost/loss.h"
+#include "daemon/cost/matrix.h"
+#include "daemon/cost/newton.h"
+#include "daemon/number.h"
+
+#include <cblas.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    BLOCK_ROWS = 128,
+    WIDE_FROM_COLUMNS = 200,
+    COMPRESS_FROM_CELLS = 100000,
+    QUICK_PRODUCTS = 300000, /* in a Hessian and its factor */
+};
+
+typedef struct {
+    const config_cost *kind;
+    dataset data;
+    base_buffer loss_name;
+    factor_rows wide;
+    newton solver;
+} regression;
+
+/* The predictions of the block of rows from first on. Returns how many there are. */
+static size_t predict_block(const dataset *data, size_t first, const double *x, double *out)
+{
+    size_t count = BASE_MIN(data->rows - first, (size_t)BLOCK_ROWS);
+    int n = (int)data->width;
+    memset(out, 0, count * sizeof(double));
+    cblas_dgemv(CblasRowMajor, CblasNoTrans, (int)count, n, 1, data->features + first * data->width,
+                n, x, 1, 1, out, 1);
+    return count;
+}
+
+static double evaluate(void *context, const double *x, double *gradient)
+{
+    const regression *self = context;
+    const dataset *data = &self->data;
+    int n = (int)data->width;
+    double sum = 0, slopes[BLOCK_ROWS];
+    memset(gradient, 0, data->width * sizeof(double));
+    for (size_t first = 0; first < data->rows; first += BLOCK_ROWS) {
+        size_t count = predict_block(data, first, x, slopes);
+        sum += loss_slopes(self->kind, slopes, data->targets + first, count);
+        cblas_dgemv(CblasRowMajor, CblasTrans, (int)count, n, 1,
+                    data->features + first * data->width, n, slopes, 1, 1, gradient, 1);
+    }
+    return sum;
+}
+
+static size_t weigh_block(const regression *self, size_t first, const double *x, bool for_metric,
+                          double *weights)
+{
+    size_t count = predict_block(&self->data, first, x, weights);
+    loss_weights(self->kind, weights, self->data.targets + first, count, for_metric);
+    return count;
+}
+
+static void sum_outer_products(const regression *self, const double *x, bool for_metric,
+                               double *out)
+{
+    size_t n = self->data.width;
+    double weights[BLOCK_ROWS];
+    double *block = base_alloc(BASE_MIN(self->data.rows, (size_t)BLOCK_ROWS) * n, sizeof(double));
+    memset(out, 0, n * n * sizeof(double));
+    for (size_t first = 0; first < self->data.rows; first += BLOCK_ROWS) {
+        size_t count = weigh_block(self, first, x, for_metric, weights), kept = 0;
+        for (size_t i = 0; i < count; i++) {
+            if (weights[i] == 0)
+                continue;
+            double *row = block + kept++ * n;
+            memcpy(row, self->data.features + (first + i) * n, n * sizeof(double));
+            cblas_dscal((int)n, sqrt(weights[i]), row, 1);
+        }
+        cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, (int)n, (int)kept, 1, block, (int)n, 1,
+                    out, (int)n);
+    }
+    free(block);
+}
+
+static void hessian(void *context, const double *x, double *out)
+{
+    sum_outer_products(context, x, false, out);
+}
+
+static const factor_rows *wide_hessian(void *context, const double *x)
+{
+    regression *self = context;
+    for (size_t first = 0; first < self->data.rows; first += BLOCK_ROWS)
+        weigh_block(self, first, x, false, self->wide.weights + first);
+    return &self->wide;
+}
+
+static void sum_squares(const regression *self, const double *z, double *out)
+{
+    size_t n = self->data.width;
+    double weights[BLOCK_ROWS];
+    memset(out, 0, n * sizeof(double));
+    for (size_t first = 0; first < self->data.rows; first += BLOCK_ROWS) {
+        size_t count = weigh_block(self, first, z, true, weights);
+        const double *row = self->data.features + first * n;
+        for (size_t i = 0; i < count; i++, row += n)
+            for (size_t j = 0; j < n; j++)
+                out[j] += weights[i] * row[j] * row[j];
+    }
+}
+
+static bool curvature(void *context, const double *z, bool dense, double *out, qudrc_error *error)
+{
+    (void)error;
+    regression *self = context;
+    if (!dense) {
+        sum_squares(self, z, out);
+    } else if (self->kind->type == CONFIG_HUBER) {
+        sum_outer_products(self, z, true, out);
+        matrix_mirror(out, self->data.width);
+    } else {
+        newton_hessian(&self->solver, z, out);
+    }
+    return true;
+}
+
+static bool minimise(void *context, const qudrc_subproblem *subproblem, double *x,
+                     qudrc_error *error)
+{
+    return newton_minimise(&((regression *)context)->solver, subproblem, x, error);
+}
+
+static double value(void *context, const double *z)
+{
+    return newton_value(&((regression *)context)->solver, z);
+}
+
+static void release(void *context)
+{
+    regression *self = context;
+    newton_free(&self->solver);
+    dataset_free(&self->data);
+    base_buffer_free(&self->loss_name);
+    free(self->wide.weights);
+    free(self);
+}
+
+static void describe(cost *out, regression *self)
+{
+    const dataset *data = &self->data;
+    base_printf(&self->loss_name, "%s", config_cost_name(self->kind->type));
+    if (self->kind->type == CONFIG_HUBER) {
+        char threshold[NUMBER_TEXT_BYTES];
+        number_format(self->kind->threshold, threshold);
+        base_printf(&self->loss_name, " with threshold %s", threshold);
+    }
+    out->problem.loss = self->loss_name.data;
+    out->problem.target = data->target;
+    base_printf(&out->summary, "rows       %zu, with %zu dropped\n", data->rows, data->dropped);
+    base_printf(&out->summary, "target     %s\n", data->target ? data->target : "(unnamed)");
+    if (self->kind->type != CONFIG_LOGISTIC)
+        return;
+    out->problem.positive_label = data->labels.positive.normal;
+    out->problem.negative_label = label_negative(&data->labels);
+    size_t positives = (size_t)cblas_dasum((int)data->rows, data->targets, 1);
+    base_printf(&out->summary, "labels     %zu positive (%s), %zu negative (%s)\n", positives,
+                data->labels.positive.normal, data->rows - positives,
+                positives < data->rows ? data->labels.negative.normal : "not seen");
+}
+
+static void prepare_solver(cost *out, regression *self)
+{
+    dataset *data = &self->data;
+    bool quadratic = out->problem.cost.quadratic;
+    if (quadratic && data->rows > 2 * data->width && data->rows * data->width > COMPRESS_FROM_CELLS)
+        compress_rows(data);
+    bool wide = data->rows < data->width && data->width >= WIDE_FROM_COLUMNS;
+    if (wide)
+        self->wide =
+            (factor_rows){data->rows, data->features, base_alloc(data->rows, sizeof(double))};
+    double n = (double)data->width, order = wide ? (double)data->rows : n;
+    out->quick = quadratic && ((double)data->rows + n / 3) * n * n < QUICK_PRODUCTS;
+    newton_init(&self->solver, &(smooth){.self = self,
+                                         .dimension = data->width,
+                                         .quadratic = quadratic,
+                                         .hessian_price = 1 + order / 40,
+                                         .aborted = &out->aborted,
+                                         .evaluate = evaluate,
+                                         .hessian = hessian,
+                                         .wide_hessian = wide ? wide_hessian : NULL});
+}
+
+bool cost_open_regression(cost *out, const config *settings, qudrc_error *error)
+{
+    regression *self = base_alloc(1, sizeof *self);
+    self->kind = &settings->cost;
+    out->problem.cost =
+        (qudrc_cost){self, self->kind->type == CONFIG_LEAST_SQUARES, minimise, curvature, value};
+    out->close = release;
+    table from;
+    table_options options = config_table_options(self->kind);
+    bool ok = table_read(&from, self->kind->data, &options, error) &&
+              dataset_take(&self->data, &from, self->kind, error);
+    if (ok)
+        cost_describe_table(out, &from);
+    table_free(&from);
+    if (!ok)
+        return false;
+    dataset *data = &self->data;
+    out->problem.dimension = data->width;
+    out->names = data->names;
+    data->names = (text_list){0};
+    describe(out, self);
+    cost_mix_text(out, self->loss_name.data);
+    cost_mix(out, data->features, data->rows * data->width * sizeof(double));
+    cost_mix(out, data->targets, data->rows * sizeof(double));
+    prepare_solver(out, self);
+    return true;
+}

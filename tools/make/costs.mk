@@ -1,0 +1,1 @@
+PROJECT_LIBS += -llbfgs

@@ -1,0 +1,35 @@
+/* A simulated one-way link: what becomes of each datagram. Start from {0}, which is a fast link
+ * with no faults. The faults may be changed at any time. */
+#ifndef QUDRC_SIM_LINK_H
+#define QUDRC_SIM_LINK_H
+
+#include "proto/base.h"
+
+enum { SIM_IP_HEADER_BYTES = 28 };
+
+typedef struct {
+    double loss;
+    /* Gilbert-Elliott: per datagram, the chance that a burst begins, and that it ends. All
+     * datagrams of a burst are lost. */
+    double burst_begin, burst_end;
+    uint64_t delay_us, jitter_us; /* uniform within delay +- jitter */
+    double reorder;               /* the chance to skip the delay, as in netem */
+    double duplicate;
+    uint64_t rate_bits_per_second; /* 0 is unlimited */
+    uint64_t queue_bytes;          /* in front of a limited rate; 0 is unlimited */
+    size_t mtu;                    /* larger datagrams vanish; 0 is unlimited */
+    bool cut;
+} sim_faults;
+
+typedef struct {
+    sim_faults faults;
+    bool in_burst;
+    uint64_t busy_until_us;
+    uint64_t offered, dropped; /* datagrams */
+} sim_link;
+
+/* Returns how many copies of a datagram arrive, up to two, and when. */
+unsigned sim_link_carry(sim_link *self, size_t size, uint64_t now_us, uint64_t *random,
+                        uint64_t arrivals_us[2]);
+
+#endif

@@ -1,0 +1,204 @@
+#include "tools/qudrc/sim/world.h"
+
+#include <string.h>
+
+sim_world *sim_new(uint32_t host_count, uint64_t seed, sim_observer observer)
+{
+    sim_world *world = base_alloc(1, sizeof *world);
+    world->host_count = host_count;
+    world->hosts = base_alloc(host_count, sizeof(sim_host));
+    world->stirred = base_alloc(host_count, sizeof(uint32_t));
+    world->observer = observer;
+    world->random = base_mix(seed);
+    for (uint32_t i = 0; i < host_count; i++)
+        world->hosts[i] = (sim_host){.world = world, .index = i};
+    return world;
+}
+
+void sim_free(sim_world *world)
+{
+    for (uint32_t i = 0; i < world->host_count; i++) {
+        sim_stop(&world->hosts[i]);
+        free(world->hosts[i].targets);
+        free(world->hosts[i].links);
+    }
+    agenda_free(&world->events);
+    free(world->stirred);
+    free(world->hosts);
+    free(world);
+}
+
+void sim_inject(sim_host *host, const uint8_t *datagram, size_t size, uint64_t at_us)
+{
+    agenda_add(&host->world->events, (agenda_event){.at_us = at_us,
+                                                    .host = host->index,
+                                                    .size = (uint32_t)size,
+                                                    .datagram = base_copy(datagram, size, 1)});
+}
+
+static void wake_by(sim_host *host, uint64_t at_us)
+{
+    if (at_us >= host->wake_us)
+        return;
+    host->wake_us = at_us;
+    agenda_add(&host->world->events, (agenda_event){.at_us = at_us, .host = host->index});
+}
+
+static void on_send(void *self, size_t link, const uint8_t *datagram, size_t size)
+{
+    sim_host *host = self;
+    sim_world *world = host->world;
+    world->datagrams++;
+    world->bytes += size;
+    if (world->observer.sent)
+        world->observer.sent(world->observer.self, host, link, datagram, size);
+    uint64_t arrivals_us[2];
+    unsigned copies = sim_link_carry(&host->links[host->one_uplink ? 0 : link], size,
+                                     world->now_us, &world->random, arrivals_us);
+    for (unsigned copy = 0; copy < copies && host->targets[link] != SIM_NOWHERE; copy++)
+        sim_inject(&world->hosts[host->targets[link]], datagram, size, arrivals_us[copy]);
+}
+
+static void on_work(void *self)
+{
+    ((sim_host *)self)->wants_work = true;
+}
+
+static void on_round(void *self, const qudrc_round *round)
+{
+    const sim_observer *observer = &((sim_host *)self)->world->observer;
+    if (observer->round)
+        observer->round(observer->self, self, round);
+}
+
+static void on_result(void *self, const qudrc_result *result)
+{
+    const sim_observer *observer = &((sim_host *)self)->world->observer;
+    if (observer->result)
+        observer->result(observer->self, self, result);
+}
+
+static void on_log(void *self, qudrc_log_level level, const char *text)
+{
+    const sim_observer *observer = &((sim_host *)self)->world->observer;
+    if (observer->log)
+        observer->log(observer->self, self, level, text);
+}
+
+bool sim_configure(sim_host *host, const qudrc_options *options, const uint32_t *targets,
+                   const sim_faults *faults)
+{
+    qudrc_error error;
+    if (host->node) {
+        if (host->work_done_us != QUDRC_NEVER ||
+            !qudrc_node_reload(host->node, options, host->world->now_us, &error))
+            return false;
+        wake_by(host, host->world->now_us);
+    }
+    sim_link *links = base_alloc(options->out_count, sizeof *links);
+    for (size_t link = 0; link < options->out_count; link++)
+        links[link].faults = *faults;
+    uint32_t *copy = base_copy(targets, options->out_count, sizeof *targets);
+    free(host->targets);
+    free(host->links);
+    host->options = options;
+    host->targets = copy;
+    host->links = links;
+    return true;
+}
+
+bool sim_start(sim_host *host, const qudrc_iterate *resume, qudrc_error *error)
+{
+    assert(!host->node);
+    sim_world *world = host->world;
+    uint8_t entropy[QUDRC_ENTROPY_BYTES];
+    for (size_t i = 0; i < sizeof entropy; i++)
+        entropy[i] = (uint8_t)base_random(&world->random);
+    qudrc_actions actions = {host, on_send, on_work, on_round, on_result, on_log};
+    host->node = qudrc_node_new(host->options, &actions, entropy, resume, world->now_us, error);
+    if (!host->node)
+        return false;
+    world->running++;
+    host->wants_work = false;
+    host->paused_until_us = 0;
+    host->wake_us = host->work_done_us = QUDRC_NEVER;
+    wake_by(host, world->now_us);
+    return true;
+}
+
+void sim_stop(sim_host *host)
+{
+    host->world->running -= host->node != NULL;
+    qudrc_node_free(host->node);
+    host->node = NULL;
+}
+
+static void poll_host(sim_host *host)
+{
+    sim_world *world = host->world;
+    const sim_observer *observer = &world->observer;
+    uint64_t next_us = QUDRC_NEVER;
+    do {
+        if (host->work_done_us <= world->now_us) {
+            host->work_done_us = QUDRC_NEVER;
+            qudrc_node_work_done(host->node);
+        }
+        next_us = qudrc_node_poll(host->node, world->now_us);
+        if (host->wants_work) {
+            host->wants_work = false;
+            host->work_done_us = world->now_us + host->compute_us;
+            if (observer->work)
+                observer->work(observer->self, host);
+            else
+                qudrc_node_work(host->node);
+        }
+    } while (host->work_done_us <= world->now_us);
+    if (observer->polled)
+        observer->polled(observer->self, host);
+    if (qudrc_node_finished(host->node))
+        sim_stop(host);
+    else
+        wake_by(host, BASE_MAX(BASE_MIN(next_us, host->work_done_us), world->now_us + 1));
+}
+
+static void handle(sim_world *world, agenda_event event)
+{
+    sim_host *host = &world->hosts[event.host];
+    if (!event.datagram && event.at_us != host->wake_us)
+        return;
+    if (host->node && world->now_us < host->paused_until_us) {
+        event.at_us = host->paused_until_us;
+        if (!event.datagram)
+            host->wake_us = event.at_us;
+        agenda_add(&world->events, event);
+        return;
+    }
+    if (!event.datagram)
+        host->wake_us = QUDRC_NEVER;
+    else if (host->node)
+        qudrc_node_receive(host->node, event.datagram, event.size, world->now_us);
+    free(event.datagram);
+    if (host->node && !host->stirred) {
+        host->stirred = true;
+        world->stirred[world->stirred_count++] = event.host;
+    }
+}
+
+void sim_run(sim_world *world, uint64_t until_us)
+{
+    while (world->running && agenda_next_us(&world->events) <= until_us) {
+        world->now_us = agenda_next_us(&world->events);
+        while (agenda_next_us(&world->events) == world->now_us)
+            handle(world, agenda_take(&world->events));
+        for (uint32_t i = 0; i < world->stirred_count; i++) {
+            world->hosts[world->stirred[i]].stirred = false;
+            poll_host(&world->hosts[world->stirred[i]]);
+        }
+        world->stirred_count = 0;
+    }
+    if (until_us == QUDRC_NEVER)
+        return;
+    while (agenda_next_us(&world->events) <= until_us)
+        free(agenda_take(&world->events).datagram);
+    world->now_us = until_us;
+}

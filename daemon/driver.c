@@ -94,7 +94,9 @@ void driver_give_up(driver *self, const char *reason)
                            .rounds = status.round,
                            .epoch = status.epoch,
                            .totals = status.totals};
-    publish(self, report_result(&result, self->setup));
+    json_t *report = report_result(&result, self->setup);
+    json_object_set_new(report, "stopped", json_true());
+    publish(self, report);
 }
 
 static void advance(driver *self);

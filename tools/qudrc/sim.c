@@ -51,19 +51,23 @@ static int simulate(const char *path, const request *wanted)
     bool ran =
         sim_folder_load(&folder, path, &wanted->overrides, wanted->seed, &wanted->faults, &error) &&
         sim_folder_run(&folder, &error);
-    int code = ran ? summary_finish(&folder.result, wanted->json) : command_fail("%s", error.message);
+    int code =
+        ran ? summary_finish(&folder.result, wanted->json) : command_fail("%s", error.message);
     sim_folder_free(&folder);
     return code;
 }
 
 static int run(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"loss", required_argument, NULL, 'l'},      {"delay", required_argument, NULL, 'd'},
-        {"jitter", required_argument, NULL, 'i'},    {"reorder", required_argument, NULL, 'r'},
-        {"duplicate", required_argument, NULL, 'u'}, {"seed", required_argument, NULL, 'e'},
-        {"set", required_argument, NULL, 's'},       {"json", no_argument, NULL, 'j'},
-        {0}};
+    static const struct option options[] = {{"loss", required_argument, NULL, 'l'},
+                                            {"delay", required_argument, NULL, 'd'},
+                                            {"jitter", required_argument, NULL, 'i'},
+                                            {"reorder", required_argument, NULL, 'r'},
+                                            {"duplicate", required_argument, NULL, 'u'},
+                                            {"seed", required_argument, NULL, 'e'},
+                                            {"set", required_argument, NULL, 's'},
+                                            {"json", no_argument, NULL, 'j'},
+                                            {0}};
     request wanted = {.faults = {.delay_us = MILLISECOND}, .seed = 1};
     bool valid = true;
     for (int letter; valid && (letter = command_option(argc, argv, "", options)) != -1;)

@@ -53,8 +53,8 @@ static void on_send(void *self, size_t link, const uint8_t *datagram, size_t siz
     if (world->observer.sent)
         world->observer.sent(world->observer.self, host, link, datagram, size);
     uint64_t arrivals_us[2];
-    unsigned copies = sim_link_carry(&host->links[host->one_uplink ? 0 : link], size,
-                                     world->now_us, &world->random, arrivals_us);
+    unsigned copies = sim_link_carry(&host->links[host->one_uplink ? 0 : link], size, world->now_us,
+                                     &world->random, arrivals_us);
     for (unsigned copy = 0; copy < copies && host->targets[link] != SIM_NOWHERE; copy++)
         sim_inject(&world->hosts[host->targets[link]], datagram, size, arrivals_us[copy]);
 }

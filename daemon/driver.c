@@ -58,7 +58,7 @@ static json_t *recall_result(const driver *self, const qudrc_result *result)
 {
     const json_t *stored = state_stored_result(self->state);
     uint64_t timeout_us = self->setup->options.timeout_us;
-    if (!stored || result->outcome != QUDRC_FAILED || result->epoch != 0 || timeout_us == 0 ||
+    if (!stored || result->outcome != QUDRC_FAILED || timeout_us == 0 ||
         result->totals.elapsed_us < timeout_us)
         return NULL;
     json_t *report = json_deep_copy(stored);

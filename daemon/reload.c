@@ -24,6 +24,8 @@ static const char *fixed_key_changed(const config_node *old, const config_node *
         return "node.control";
     if (differ(old->trace, fresh->trace))
         return "node.trace";
+    if (old->stay != fresh->stay)
+        return "node.stay";
     return old->trace_vectors != fresh->trace_vectors ? "node.trace_vectors" : NULL;
 }
 

@@ -187,7 +187,8 @@ static bool start(service *self, setup *node, qudrc_error *error)
 static int conclude(service *self)
 {
     driver *node = &self->driver;
-    bool at_rest = snapshot_at_rest(read_status(self)) && node->last_result;
+    bool stay = node->setup->options.stay;
+    bool at_rest = (snapshot_at_rest(read_status(self)) || !stay) && node->last_result;
     hint_at_key(self);
     if (self->stopped_by && !at_rest) {
         driver_give_up(node,
@@ -195,8 +196,7 @@ static int conclude(service *self)
         return -self->stopped_by;
     }
     int code = report_exit_code(node->last_result);
-    return code != EXIT_SOLVED && self->stopped_by && node->setup->options.stay ? -self->stopped_by
-                                                                                : code;
+    return code != EXIT_SOLVED && self->stopped_by && stay ? -self->stopped_by : code;
 }
 
 static void close_handle(uv_handle_t *handle, void *unused)

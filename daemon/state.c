@@ -90,7 +90,8 @@ const json_t *state_stored_result(const state *self)
 
 void state_add_round(state *self, const qudrc_round *round, uint64_t now_us)
 {
-    if (!self || round->dimension != self->owner.dimension)
+    /* After its one result a node may go on solving, but only to help others to theirs. */
+    if (!self || (self->finished && !self->stay) || round->dimension != self->owner.dimension)
         return;
     size_t dimension = round->dimension;
     self->iterate = round->iterate;
@@ -133,6 +134,11 @@ void state_add_result(state *self, const json_t *report)
     if (!self)
         return;
     self->finished = report_exit_code(report) != EXIT_CLUSTER_FAILED;
+    /* A time-out has no epoch. A failure that the rounds themselves led to must not be resumed. */
+    if (!self->finished && *emit_get_text(report, "epoch") && emit_get_count(report, "rounds") > 0) {
+        self->unsaved = false;
+        store_write(self->files, STORE_CHECKPOINT, NULL);
+    }
     if (self->finished || self->unsaved)
         save_checkpoint(self, self->finished ? report : NULL);
     if (self->finished)

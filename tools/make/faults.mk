@@ -1,0 +1,15 @@
+# Real daemons under faults that take seconds to notice. Each tests/faults/test_NAME.c is a suite.
+FAULT_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/faults/test_*.c))
+
+test-programs: $(BUILD)/tests/gated.so
+
+$(BUILD)/tests/gated.so: tests/plugins/gated.c daemon/qudrc_plugin.h
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) -shared -fPIC $< -o $@
+
+.PHONY: test-faults
+test-faults: ## crashes, loss and partitions against real daemons (root, a few minutes)
+	@tools/install-deps build test
+	@$(MAKE) -j$(JOBS) all $(BUILD)/tests/gated.so $(FAULT_PROGRAMS)
+	@QUDRC_BUILD=$(BUILD) tests/run-suites $(FAULT_PROGRAMS)

@@ -135,7 +135,8 @@ void state_add_result(state *self, const json_t *report)
         return;
     self->finished = report_exit_code(report) != EXIT_CLUSTER_FAILED;
     /* A time-out has no epoch. A failure that the rounds themselves led to must not be resumed. */
-    if (!self->finished && *emit_get_text(report, "epoch") && emit_get_count(report, "rounds") > 0) {
+    if (!self->finished && *emit_get_text(report, "epoch") &&
+        emit_get_count(report, "rounds") > 0) {
         self->unsaved = false;
         store_write(self->files, STORE_CHECKPOINT, NULL);
     }

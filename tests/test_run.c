@@ -57,7 +57,8 @@ START_TEST(real_tables_reach_the_expected_model)
     const char *const *init = WORDS("qudrc", "init", folder, "--nodes", "8", "--topology", "random",
                                     "--split", _i % 2 ? "sorted" : "shuffled");
     program_expect(
-        program_start(program_join(init, cost_settings(json_object_get(expected, "cost"))), NULL), 0);
+        program_start(program_join(init, cost_settings(json_object_get(expected, "cost"))), NULL),
+        0);
     const json_t *result = run_json(0, folder, NULL);
     ck_assert_str_eq(emit_get_text(result, "status"), "converged");
     ck_assert_double_lt(oracle_error(result, json_object_get(expected, "z")), 1e-5);
@@ -75,11 +76,16 @@ START_TEST(awkward_columns_and_short_shards)
     const char *csv = "u,nearly_u,constant,v,w,y\n";
     for (size_t i = 0; i < ODD_ROWS; i++) {
         double u = 100 * base_random_unit(&random);
-        double row[] = {u, u + 1e-4 * base_random_unit(&random), 5, base_random_unit(&random),
-                        1e3 * base_random_unit(&random), 1};
+        double row[] = {u,
+                        u + 1e-4 * base_random_unit(&random),
+                        5,
+                        base_random_unit(&random),
+                        1e3 * base_random_unit(&random),
+                        1};
         memcpy(a[i], row, sizeof row);
         b[i] = u - 3 * row[3] + base_random_unit(&random);
-        csv = sandbox_text("%s%.17g,%.17g,5,%.17g,%.17g,%.17g\n", csv, u, row[1], row[3], row[4], b[i]);
+        csv = sandbox_text("%s%.17g,%.17g,5,%.17g,%.17g,%.17g\n", csv, u, row[1], row[3], row[4],
+                           b[i]);
     }
     for (size_t j = 0; j + 1 < ODD_COLUMNS; j++) /* the penalty, as rows */
         a[ODD_ROWS + j][j] = sqrt(0.01);
@@ -88,7 +94,8 @@ START_TEST(awkward_columns_and_short_shards)
     const char *folder = sandbox_path("awkward");
     RUN(0, "qudrc", "init", folder, "--nodes", "8", "--data",
         sandbox_write(sandbox_path("rows.csv"), csv), "--set", "cost.l2=0.01");
-    const json_t *expected = program_keep(json_pack("[ffffff]", b[0], b[1], b[2], b[3], b[4], b[5]));
+    const json_t *expected =
+        program_keep(json_pack("[ffffff]", b[0], b[1], b[2], b[3], b[4], b[5]));
     ck_assert_double_lt(oracle_error(run_json(0, folder, NULL), expected), 1e-5);
 }
 END_TEST
@@ -174,7 +181,8 @@ START_TEST(other_machines_are_refused)
         sandbox_write(sandbox_path("hosts"), "one.invalid\ntwo.invalid\n"));
     /* Without a key no daemon could start, even if the refusal failed. */
     ck_assert_int_eq(remove(sandbox_text("%s/cluster.key", folder)), 0);
-    assert_contains(program_errors(RUN(2, "qudrc", "run", folder)), "not an address of this machine");
+    assert_contains(program_errors(RUN(2, "qudrc", "run", folder)),
+                    "not an address of this machine");
     assert_contains(program_errors(RUN(2, "qudrc", "run", sandbox_path("none"))), "qudrc init");
 }
 END_TEST

@@ -21,7 +21,8 @@ static bool is_held(const gated *self)
 {
     char line[LONGEST_LINE];
     FILE *file = fopen(self->gate, "re");
-    bool held = file && fgets(line, sizeof line, file) && self->evaluations > strtoul(line, NULL, 10);
+    bool held =
+        file && fgets(line, sizeof line, file) && self->evaluations > strtoul(line, NULL, 10);
     if (file)
         fclose(file);
     file = held ? fopen(self->held, "we") : NULL;
@@ -72,7 +73,10 @@ bool qudrc_plugin_open(qudrc_plugin *plugin, const char *data, const char *argum
     fclose(file);
     snprintf(self->gate, sizeof self->gate, "%s.gate", data);
     snprintf(self->held, sizeof self->held, "%s.held", data);
-    *plugin = (qudrc_plugin){
-        .self = self, .dimension = self->n, .evaluate = evaluate, .hessian = hessian, .close = free};
+    *plugin = (qudrc_plugin){.self = self,
+                             .dimension = self->n,
+                             .evaluate = evaluate,
+                             .hessian = hessian,
+                             .close = free};
     return true;
 }

@@ -79,7 +79,8 @@ void daemons_edit(const daemons *self, size_t i, const char *old, const char *fr
     const char *text = sandbox_read(path);
     assert_contains(text, old);
     const char *found = strstr(text, old);
-    sandbox_write(path, sandbox_text("%.*s%s%s", (int)(found - text), text, fresh, found + strlen(old)));
+    sandbox_write(path,
+                  sandbox_text("%.*s%s%s", (int)(found - text), text, fresh, found + strlen(old)));
 }
 
 const char *const *daemons_command(const daemons *self, size_t i, const char *const *settings)

@@ -47,8 +47,8 @@ static int enter_new_network(void)
 static void run_ip(int network, const char *commands)
 {
     const char *batch = sandbox_write(sandbox_path("ip.batch"), commands);
-    program_expect(program_start(WORDS("ip", "-batch", batch), &(program_options){.network = network}),
-                   0);
+    program_expect(
+        program_start(WORDS("ip", "-batch", batch), &(program_options){.network = network}), 0);
 }
 
 void network_start(size_t hosts)

@@ -46,7 +46,8 @@ const json_t *oracle_quadratic(const char *folder, const json_t *members)
         }
     }
     int width = (int)n + 1;
-    ck_assert_int_eq(LAPACKE_dposv(LAPACK_ROW_MAJOR, 'U', (int)n, 1, sum, width, sum + n, width), 0);
+    ck_assert_int_eq(LAPACKE_dposv(LAPACK_ROW_MAJOR, 'U', (int)n, 1, sum, width, sum + n, width),
+                     0);
     json_t *z = json_array();
     for (size_t j = 0; j < n; j++)
         json_array_append_new(z, json_real(-sum[j * (n + 1) + n]));

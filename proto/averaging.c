@@ -55,14 +55,32 @@ void averaging_start(averaging *self, exchange *next)
     self->current = next;
     self->number++;
     self->awaited = 0;
+    /* A replayed greeting can make a link seem to exist, and the tree engine might never use it.
+     * So the first exchange waits for an empty frame of this epoch on every link. */
+    for (uint32_t port = 0; self->number == 1 && port < self->out_count; port++) {
+        base_reserve(&self->frame, 0);
+        averaging_send(self, port, 0);
+    }
     if (next->engine == QUDRC_TREE)
         tree_start(self);
     else
         fqac_start(self);
 }
 
+static bool prove_links(averaging *self)
+{
+    for (wire_reader reader; self->awaited < self->in_count; self->awaited++)
+        if (!averaging_receive(self, &reader))
+            return false;
+    self->awaited = 0;
+    self->links_proven = true;
+    return true;
+}
+
 averaging_state averaging_advance(averaging *self)
 {
+    if (!self->links_proven && !prove_links(self))
+        return AVERAGING_WAITING;
     averaging_state state =
         self->current->engine == QUDRC_TREE ? tree_advance(self) : fqac_advance(self);
     if (state == AVERAGING_DONE) {

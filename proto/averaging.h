@@ -43,6 +43,7 @@ typedef struct {
     uint32_t number; /* of the exchange, from 1 */
     exchange *current;
     uint32_t awaited;
+    bool links_proven;
     base_buffer frame;
     int64_t *scratch; /* as long as the longer of the exchange's two vectors */
     size_t scratch_count;

@@ -94,6 +94,8 @@ static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_u
     epoch *current = node->current;
     node->out.loss = (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
     current->totals = node_totals(node, now_us);
+    if (current->exchanges.number == 1 && current->peers)
+        node->peers = current->peers;
     if (current->exchanges.number == 1 && node->settled && node->table.view.complete)
         gossip_relax(&node->greetings);
     if (current->stage == EPOCH_PARTING)

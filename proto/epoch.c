@@ -65,7 +65,8 @@ static void begin_solve(epoch *self, const qudrc_options *options, aladin_memory
     }
     if (twins.message[0])
         objection = twins.message;
-    self->objected = objection[0];
+    if (objection[0])
+        self->peers = 0;
     self->solve = session_new(options, memory, names, count, self->exchanges.rank, objection);
     free(names);
 }
@@ -77,6 +78,7 @@ epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memor
     epoch *self = base_alloc(1, sizeof *self);
     self->digest = table->view.digest;
     self->label = (uint32_t)(self->digest % UINT32_MAX) + 1;
+    self->peers = table->view.complete ? table->view.member_count : table->view.peers;
     ranked *members = rank_members(table);
     connect_members(&self->network, table, members);
     self->members = base_alloc(self->network.node_count, sizeof *self->members);

@@ -24,7 +24,7 @@ typedef struct {
     graph network;  /* over ranks: the members in the order of their names */
     epoch_member *members;
     uint32_t *in_tokens; /* by in-port */
-    bool objected;
+    uint32_t peers;      /* the size of the whole cluster, lost nodes included; 0 if objected to */
     averaging exchanges;
     pacer pace;
     session *solve;

@@ -92,6 +92,9 @@ static bool view_will_do(const qudrc_node *node)
     const qudrc_options *options = &node->options;
     if (view->contested || view->member_count < options->min_nodes)
         return false;
+    /* A node that hears only its own datagrams may just have them sent back. */
+    if (view->member_count == 1 && options->nodes != 1 && options->min_nodes != 1)
+        return false;
     if (view->complete) /* a wrong count is an objection, unless a reload may yet add nodes */
         return !(wrong_first_count(node) && options->stay && view->member_count < options->nodes);
     if (!view->peers) /* a node that is not up yet is not a lost one */
@@ -136,8 +139,7 @@ static void open_epoch(qudrc_node *node, uint64_t now_us)
     node->greetings.status.label = opened->label;
     node->settled = true;
     node->active_us = now_us;
-    if (!opened->objected)
-        node->peers = view->complete ? view->member_count : view->peers;
+
     bind_ports(node);
     intake_deliver_early(node);
     node_log(node, QUDRC_LOG_INFO, "epoch %016" PRIx64 ": %u nodes, diameter %u", opened->digest,

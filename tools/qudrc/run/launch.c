@@ -2,8 +2,8 @@
 
 #include "daemon/clock.h"
 #include "tools/qudrc/command.h"
-#include "tools/qudrc/run/spawn.h"
 #include "tools/qudrc/run/console.h"
+#include "tools/qudrc/run/spawn.h"
 #include "tools/qudrc/summary.h"
 
 #include <errno.h>

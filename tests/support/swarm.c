@@ -1,0 +1,318 @@
+#include "tests/support/swarm.h"
+
+#include "tests/support/audit.h"
+#include "tests/support/scenario.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#define TOLERANCE 1e-4
+#define HEALED_BY_US (900 * SECOND)
+
+enum { MAX_NODES = 7, MAX_DIMENSION = 40, TAPE_LENGTH = 256 };
+
+typedef enum { CRASH, PARTITION, PAUSE, REPLAY, RELOAD, FAULT_KINDS } fault_kind;
+
+typedef struct {
+    size_t size;
+    uint32_t target;
+    uint8_t bytes[QUDRC_MAX_DATAGRAM];
+} recording;
+
+typedef struct {
+    bool saved, ever_converged;
+    double vectors[2 * MAX_DIMENSION];
+    qudrc_iterate iterate;
+} disk;
+
+typedef struct {
+    scenario *cluster;
+    sim_observer scenario_observer;
+    uint64_t random;
+    bool verbose, stay;
+    bool disturbed; /* by a fault after which the bits may differ */
+    sim_faults calm;
+    audit checks;
+    disk disks[MAX_NODES];
+    recording tape[TAPE_LENGTH];
+    size_t recorded;
+    qudrc_error wrong;
+} swarm;
+
+static uint32_t pick(swarm *self, uint32_t bound)
+{
+    return base_random_below(&self->random, bound);
+}
+
+static uint64_t pick_time(swarm *self, double shortest_us, double longest_us)
+{
+    return (uint64_t)(shortest_us * pow(longest_us / shortest_us, base_random_unit(&self->random)));
+}
+
+static swarm *of(void *cluster)
+{
+    return ((scenario *)cluster)->context;
+}
+
+static void tell(const swarm *self, const sim_host *host, const char *text)
+{
+    if (self->verbose)
+        printf("%10.6f n%u %s\n", (double)host->world->now_us / SECOND, host->index, text);
+}
+
+static void on_round(void *cluster, sim_host *host, const qudrc_round *round)
+{
+    swarm *self = of(cluster);
+    audit_round(&self->checks, round);
+    disk *saved = &self->disks[host->index];
+    if (pick(self, 4))
+        return;
+    saved->saved = true;
+    saved->iterate = round->iterate;
+    size_t size = round->dimension * sizeof(double);
+    saved->iterate.z = memcpy(saved->vectors, round->iterate.z, size);
+    saved->iterate.lambda = memcpy(saved->vectors + MAX_DIMENSION, round->iterate.lambda, size);
+}
+
+/* Whatever went wrong before, a result that says converged is the optimum of its members. */
+static void on_result(void *cluster, sim_host *host, const qudrc_result *result)
+{
+    swarm *self = of(cluster);
+    const scenario_node *node = &self->cluster->nodes[host->index];
+    self->scenario_observer.result(cluster, host, result);
+    tell(self, host, result->reason);
+    if (result->outcome != QUDRC_CONVERGED)
+        return;
+    self->disks[host->index].ever_converged = true;
+    double error = scenario_error(self->cluster, node);
+    uint32_t least = node->options.min_nodes ? node->options.min_nodes : self->cluster->count;
+    if (!(error <= 10 * TOLERANCE) || result->nodes < least)
+        qudrc_fail(&self->wrong, "n%u converged with %u nodes and an error of %.1e", host->index,
+                   result->nodes, error);
+}
+
+static void on_log(void *cluster, sim_host *host, qudrc_log_level level, const char *text)
+{
+    (void)level;
+    tell(of(cluster), host, text);
+}
+
+static void on_sent(void *cluster, sim_host *host, size_t link, const uint8_t *datagram,
+                    size_t size)
+{
+    swarm *self = of(cluster);
+    audit_sent(&self->checks, host, datagram, size);
+    /* Early datagrams, the census's among them, stay on the tape longest. */
+    size_t slot = self->recorded < TAPE_LENGTH ? self->recorded : pick(self, 16 * TAPE_LENGTH);
+    self->recorded++;
+    if (slot < TAPE_LENGTH) {
+        self->tape[slot].size = size;
+        self->tape[slot].target = host->targets[link];
+        memcpy(self->tape[slot].bytes, datagram, size);
+    }
+}
+
+static void on_work(void *cluster, sim_host *host)
+{
+    audit_work(&of(cluster)->checks, host);
+}
+
+static void on_polled(void *cluster, sim_host *host)
+{
+    audit_polled(&of(cluster)->checks, host);
+}
+
+static scenario *draw_cluster(uint64_t seed, bool reference)
+{
+    uint64_t random = base_mix(seed);
+    uint32_t count = 2 + base_random_below(&random, MAX_NODES - 1);
+    qudrc_solver solver = qudrc_solver_defaults();
+    solver.tolerance = TOLERANCE;
+    solver.averaging = (qudrc_averaging)base_random_below(&random, 3);
+    solver.random_start = base_random_below(&random, 4) == 0;
+    size_t dimension = 1 + base_random_below(&random, 3);
+    if (base_random_below(&random, solver.averaging == QUDRC_TREE ? 8 : 128) == 0)
+        dimension = MAX_DIMENSION; /* its metric takes several datagrams */
+    shape_kind kind = (shape_kind)base_random_below(&random, SHAPE_KINDS);
+    if (reference)
+        solver.averaging = QUDRC_TREE;
+    scenario *cluster = scenario_new(reference ? SHAPE_RING : kind, count, dimension, solver, seed);
+    for (uint32_t i = 0; i < count; i++)
+        cluster->nodes[i].options.problem.l2 = 1; /* so that any few nodes have one optimum */
+    return cluster;
+}
+
+static void prepare(swarm *self)
+{
+    scenario *cluster = self->cluster;
+    self->stay = pick(self, 2);
+    uint32_t min_nodes = self->stay && pick(self, 2) ? 1 + pick(self, cluster->count) : 0;
+    bool counted = pick(self, 2);
+    for (uint32_t i = 0; i < cluster->count; i++) {
+        cluster->nodes[i].options.stay = self->stay;
+        cluster->nodes[i].options.min_nodes = min_nodes;
+        cluster->nodes[i].options.nodes = counted ? cluster->count : 0;
+        cluster->world->hosts[i].compute_us = pick(self, 2) ? pick_time(self, 100, 100000) : 0;
+    }
+    self->calm = (sim_faults){.delay_us = pick_time(self, 100, 20000)};
+    sim_faults rough = self->calm;
+    rough.jitter_us = pick(self, 2) ? pick_time(self, 100, 50000) : 0;
+    rough.loss = pick(self, 2) ? 0.5 * base_random_unit(&self->random) : 0;
+    rough.burst_begin = pick(self, 3) ? 0 : 0.05;
+    rough.burst_end = 0.2;
+    rough.duplicate = pick(self, 3) ? 0 : 0.2;
+    rough.reorder = pick(self, 3) ? 0 : 0.2;
+    scenario_connect(cluster, rough);
+    cluster->context = self;
+    self->scenario_observer = cluster->world->observer;
+    cluster->world->observer =
+        (sim_observer){cluster, on_round, on_result, on_log, on_sent, on_work, on_polled};
+}
+
+static void boot(swarm *self, sim_host *host)
+{
+    const disk *saved = &self->disks[host->index];
+    bool resume = saved->saved && pick(self, 2);
+    qudrc_error error;
+    tell(self, host, resume ? "starts from its checkpoint" : "starts");
+    if (!sim_start(host, resume ? &saved->iterate : NULL, &error))
+        self->wrong = error;
+}
+
+/* As recorded, to another node, cut short, or with a bit flipped. */
+static void replay(swarm *self)
+{
+    sim_world *world = self->cluster->world;
+    for (int i = 0; i < 40 && self->recorded; i++) {
+        recording copy = self->tape[pick(self, (uint32_t)BASE_MIN(self->recorded, TAPE_LENGTH))];
+        uint32_t twist = pick(self, 8);
+        if (twist <= 1)
+            copy.target = pick(self, world->host_count);
+        else if (twist == 2)
+            copy.size = pick(self, (uint32_t)copy.size);
+        else if (twist == 3)
+            copy.bytes[pick(self, (uint32_t)copy.size)] ^= (uint8_t)(1 << pick(self, 8));
+        sim_inject(&world->hosts[copy.target], copy.bytes, copy.size,
+                   world->now_us + pick_time(self, 10, 100000));
+    }
+}
+
+static void strike(swarm *self, fault_kind kind, sim_host *host, bool *down)
+{
+    if (kind == CRASH && host->node) {
+        tell(self, host, "is killed");
+        sim_stop(host);
+        *down = self->disturbed = true;
+    } else if (kind == PARTITION) {
+        tell(self, host, "has some out-links cut or mended");
+        for (size_t link = 0; link < host->options->out_count; link++)
+            host->links[link].faults.cut = pick(self, 3);
+        self->disturbed = true;
+    } else if (kind == PAUSE) {
+        tell(self, host, "is paused");
+        host->paused_until_us = host->world->now_us + pick_time(self, 1000, 6 * SECOND);
+        self->disturbed |= host->options->min_nodes > 0;
+    } else if (kind == REPLAY) {
+        tell(self, host, "and others get replays");
+        replay(self);
+    } else if (kind == RELOAD && self->stay && host->node) {
+        tell(self, host, "reloads");
+        sim_faults faults = host->links[0].faults;
+        self->disturbed |= sim_configure(host, host->options, host->targets, &faults);
+    }
+}
+
+/* Without `stay`, faults end well within the time for which a node with its result lingers. */
+static void strike_and_heal(swarm *self)
+{
+    sim_world *world = self->cluster->world;
+    bool down[MAX_NODES];
+    for (uint32_t i = 0; i < world->host_count; i++)
+        down[i] = true;
+    uint32_t kinds = pick(self, 1 << FAULT_KINDS), events = 4 + pick(self, 20);
+    uint64_t span_us = pick_time(self, 20000, self->stay ? 60 * SECOND : 12 * SECOND);
+    for (uint32_t event = 0; event < events; event++) {
+        for (uint32_t i = 0; i < world->host_count; i++) {
+            if (down[i] && pick(self, 3)) {
+                down[i] = false;
+                boot(self, &world->hosts[i]);
+            }
+        }
+        sim_run(world, world->now_us + pick(self, (uint32_t)(span_us / events)));
+        uint32_t victim = pick(self, world->host_count), kind = pick(self, FAULT_KINDS);
+        if (kinds >> kind & 1)
+            strike(self, (fault_kind)kind, &world->hosts[victim], &down[victim]);
+        sim_run(world, world->now_us + pick(self, (uint32_t)(span_us / events)) / 2);
+    }
+    for (uint32_t i = 0; i < world->host_count; i++) {
+        sim_host *host = &world->hosts[i];
+        tell(self, host, "is healed");
+        for (size_t link = 0; link < host->options->out_count; link++)
+            host->links[link].faults = self->calm;
+        if (down[i])
+            boot(self, host);
+    }
+}
+
+static bool at_rest(const swarm *self)
+{
+    const scenario *cluster = self->cluster;
+    if (!self->stay)
+        return cluster->world->running == 0;
+    qudrc_status status;
+    for (uint32_t i = 0; i < cluster->count; i++) {
+        if (!cluster->world->hosts[i].node)
+            return false;
+        qudrc_node_status(cluster->world->hosts[i].node, cluster->world->now_us, &status);
+        const scenario_node *node = &cluster->nodes[i];
+        if (strcmp(status.phase, "idle") != 0 || node->outcome != QUDRC_CONVERGED ||
+            node->node_count != cluster->count ||
+            memcmp((const void *)node->z, (const void *)cluster->nodes[0].z,
+                   cluster->dimension * sizeof(double)) != 0)
+            return false;
+    }
+    return true;
+}
+
+static bool judge(swarm *self, uint64_t seed, qudrc_error *error)
+{
+    sim_world *world = self->cluster->world;
+    while (!at_rest(self) && world->now_us < HEALED_BY_US && !self->checks.breach.message[0])
+        sim_run(world, world->now_us + SECOND);
+    if (self->checks.breach.message[0] || self->wrong.message[0])
+        return qudrc_fail(error, "%s%s", self->checks.breach.message, self->wrong.message);
+    if (!at_rest(self))
+        return qudrc_fail(error, "the cluster did not come to rest after the faults healed");
+    for (uint32_t i = 0; i < world->host_count; i++)
+        if (!self->disks[i].ever_converged)
+            return qudrc_fail(error, "n%u never converged: %s", i, self->cluster->nodes[i].reason);
+    if (self->disturbed)
+        return true;
+    scenario *reference = draw_cluster(seed, true);
+    scenario_run(reference, (sim_faults){0});
+    bool same = scenario_same_bits(reference, self->cluster);
+    scenario_free(reference);
+    return same || qudrc_fail(error, "z differs from that of a run without faults");
+}
+
+bool swarm_run(uint64_t seed, bool verbose, qudrc_error *error)
+{
+    swarm *self = base_alloc(1, sizeof *self);
+    self->cluster = draw_cluster(seed, false);
+    self->random = base_mix(~seed);
+    self->verbose = verbose;
+    prepare(self);
+    const qudrc_options *options = &self->cluster->nodes[0].options;
+    if (verbose)
+        printf("%u nodes, %u links, %zu variables, %s, stay %d, min_nodes %u, loss %.2f\n",
+               self->cluster->count, self->cluster->network.edge_count, options->problem.dimension,
+               qudrc_averaging_name(options->solver.averaging), self->stay, options->min_nodes,
+               self->cluster->world->hosts[0].links[0].faults.loss);
+    strike_and_heal(self);
+    bool passed = judge(self, seed, error);
+    audit_free(&self->checks);
+    scenario_free(self->cluster);
+    free(self);
+    return passed;
+}

@@ -172,3 +172,24 @@ const json_t *daemons_simulate(const daemons *self)
 {
     return program_json(RUN(0, "qudrc", "sim", self->folder, "--json"));
 }
+
+void daemons_expect_lossy_ring(size_t count, unsigned percent, const char *const *settings)
+{
+    network_start(count);
+    daemons cluster = daemons_init(count, "ring", settings);
+    for (size_t i = 0; i < count; i++) {
+        network_block((i + 1) % count, i);
+        if (percent)
+            network_lose(i, percent);
+    }
+    const json_t *lossless = daemons_simulate(&cluster);
+    daemons_start_all(&cluster, NULL);
+    unsigned long lost = 0;
+    for (size_t i = 0; i < count; i++)
+        ck_assert(oracle_same_bits(program_json(program_expect(cluster.nodes[i], 0)), lossless));
+    for (size_t i = 0; i < count; i++) {
+        ck_assert_uint_eq(network_dropped(i, 0), 0);
+        lost += percent ? network_dropped(i, 1) : 0;
+    }
+    ck_assert(percent == 0 || lost > 0);
+}

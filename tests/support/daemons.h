@@ -54,6 +54,11 @@ const json_t *daemons_expect_solved(daemons *self);
 /* Every node that was started must exit with 4 and a reason that contains the text. */
 void daemons_expect_failed(daemons *self, const char *reason);
 
+/* Starts a ring on the test hosts, where each loses that share of datagrams and none can hear the
+ * node that it sends to. All must exit with the simulator's z, and the firewalls must show that
+ * datagrams were lost and that none went backwards. */
+void daemons_expect_lossy_ring(size_t count, unsigned percent, const char *const *settings);
+
 /* The result of `qudrc sim`. */
 const json_t *daemons_simulate(const daemons *self);
 

@@ -128,7 +128,7 @@ END_TEST
 
 START_TEST(rows_are_dealt_out_and_the_cost_is_inferred)
 {
-    const char *labels = file_with("x;y\n1,5;b\n2;a\n3;b\n4;a\n5;a\n");
+    const char *labels = file_with("x;y\n1,5;b\n2,0;a\n3,0;b\n4,0;a\n5,0;a\n");
     init(0, "c",
          WORDS("--nodes", "2", "--data", labels, "--split", "sorted", "--set", "cost.positive=b"));
     ck_assert_str_eq(read_file("c/node-1/shard.csv"), "x,y\n2,a\n4,a\n");
@@ -186,6 +186,11 @@ START_TEST(hosts_give_names_and_addresses)
     assert_contains(read_file("c/b/node.conf"), "listen = *:7500\nout = [fd00::7]:7400\n");
     assert_contains(read_file("c/c/node.conf"), "out = [fd00::8]:1\n");
     assert_contains(read_file("c/node-4/node.conf"), "out = a.invalid:7400\n");
+    text_list pairs = {0};
+    cluster_read_addresses(sandbox_path("c"), &pairs);
+    ck_assert_str_eq(cluster_name_at(&pairs, "[fd00::7]:7400"), "c");
+    ck_assert_ptr_null(cluster_name_at(&pairs, "[fd00::7]:1"));
+    text_list_free(&pairs);
 }
 END_TEST
 

@@ -3,12 +3,10 @@
 #include "tests/support/daemons.h"
 #include "tests/support/suite.h"
 
-#include <fcntl.h>
 #include <float.h>
 #include <math.h>
 #include <signal.h>
 #include <string.h>
-#include <unistd.h>
 
 #define STATE WORDS("node.state_dir=state")
 
@@ -148,17 +146,10 @@ START_TEST(a_killed_node_comes_back)
 }
 END_TEST
 
-/* Node 2 cannot print its result into a full pipe, so node 1 lingers until it is killed. */
 static const json_t *kill_while_lingering(daemons *cluster)
 {
-    int ends[2];
-    ck_assert_int_eq(pipe2(ends, O_NONBLOCK | O_CLOEXEC), 0);
-    while (write(ends[1], vectors, 1) > 0)
-        continue;
-    ck_assert_int_eq(fcntl(ends[1], F_SETFL, 0), 0);
     daemons_start(cluster, 0, NULL);
-    cluster->nodes[1] =
-        program_start(daemons_command(cluster, 1, NULL), &(program_options){.output = ends[1]});
+    daemons_start_mute(cluster, 1);
     daemons_await(cluster, 0, "phase", "lingering");
     for (unsigned naps = 0; !sandbox_exists(daemons_path(cluster, 0, "state/result.json"));)
         sandbox_nap(&naps, "the stored result");

@@ -3,6 +3,7 @@
 #include "daemon/control.h"
 
 #include <check.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -95,6 +96,18 @@ program *daemons_start(daemons *self, size_t i, const char *const *settings)
     return self->nodes[i];
 }
 
+void daemons_start_mute(daemons *self, size_t i)
+{
+    int ends[2];
+    ck_assert_int_eq(pipe2(ends, O_NONBLOCK | O_CLOEXEC), 0);
+    while (write(ends[1], "", 1) > 0)
+        continue;
+    ck_assert_int_eq(fcntl(ends[1], F_SETFL, 0), 0);
+    self->nodes[i] =
+        program_start(daemons_command(self, i, NULL),
+                      &(program_options){.network = network_namespace(i), .output = ends[1]});
+}
+
 void daemons_start_all(daemons *self, const char *const *settings)
 {
     for (size_t i = 0; i < self->count; i++)
@@ -175,6 +188,8 @@ const json_t *daemons_simulate(const daemons *self)
 
 void daemons_expect_lossy_ring(size_t count, unsigned percent, const char *const *settings)
 {
+    daemons twin = daemons_init(count, "ring", settings);
+    const json_t *lossless = daemons_simulate(&twin);
     network_start(count);
     daemons cluster = daemons_init(count, "ring", settings);
     for (size_t i = 0; i < count; i++) {
@@ -182,7 +197,6 @@ void daemons_expect_lossy_ring(size_t count, unsigned percent, const char *const
         if (percent)
             network_lose(i, percent);
     }
-    const json_t *lossless = daemons_simulate(&cluster);
     daemons_start_all(&cluster, NULL);
     unsigned long lost = 0;
     for (size_t i = 0; i < count; i++)

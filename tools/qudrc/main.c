@@ -6,13 +6,15 @@
 #include <string.h>
 
 extern const command keygen_command;
+extern const command predict_command;
 extern const command init_command;
 extern const command run_command;
 extern const command sim_command;
 extern const command status_command;
 
 static const command *const commands[] = {
-    &keygen_command, &init_command, &run_command, &sim_command, &status_command, NULL,
+    &keygen_command, &init_command,    &run_command, &sim_command,
+    &status_command, &predict_command, NULL,
 };
 
 static void print_overview(FILE *out)

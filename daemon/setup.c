@@ -136,6 +136,9 @@ setup *setup_load(const char *path, const char *const *overrides, size_t overrid
     if (config_load(&self->config, path, overrides, override_count, error) && load(self, error))
         return self;
     setup_free(self);
+    /* The message may quote a cell, which must not break the line or steer a terminal. */
+    for (char *c = error->message; *c; c++)
+        *c = (unsigned char)*c < ' ' ? ' ' : *c;
     return NULL;
 }
 

@@ -30,6 +30,12 @@ static bool is_number(const char *cell, double *value)
     return number_parse_spelled(cell, '.', value) || number_parse_spelled(cell, ',', value);
 }
 
+static bool is_infinite(const char *cell)
+{
+    char *end = NULL;
+    return isinf(strtod(cell, &end)) && !*end;
+}
+
 static bool is_comment(const table_record *record)
 {
     return record->start.text[0] == '#' && !table_is_missing(record->cells[0]);
@@ -141,7 +147,7 @@ static features describe(const sample *self, size_t r, const char *known_name)
             continue;
         found.has_known_name |= known_name && text_same(cell, known_name);
         if (j < self->shape && self->last_number[j] > r)
-            *(table_is_missing(cell) ? &found.gaps : &found.words) += 1;
+            *(table_is_missing(cell) || is_infinite(cell) ? &found.gaps : &found.words) += 1;
     }
     return found;
 }

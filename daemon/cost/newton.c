@@ -12,13 +12,14 @@ enum { MOST_STEPS = 2000, MOST_TRIALS = 200 };
 
 #define VALUE_NOISE 1e-13     /* relative: a smaller change of the value may be rounding */
 #define POSITION_NOISE 3e-9   /* relative: so may a shorter step, when H + Q is ill-conditioned */
-#define BEST_CONTRACTION 1e-4 /* the most that one step is trusted to gain */
+#define BEST_CONTRACTION 1e-3 /* the most that one step is trusted to gain */
 
 /* Lengths are in the largest entry, each weighted by the root of its curvature. */
 typedef struct {
     double decrement; /* Newton's: the step's length in the norm of H + Q */
     double length;    /* of the step */
     double position;  /* the length of x */
+    double goal;      /* the error that may be left */
     bool fresh;       /* the Hessian was taken at x */
     bool tiny;        /* too short a step for a line search to judge */
 } step_sizes;
@@ -128,7 +129,8 @@ static double search_line(newton *self, const qudrc_subproblem *subproblem, step
         try_step(self, subproblem, share);
         double slope = cblas_ddot((int)self->f.dimension, self->trial.gradient, 1, self->step, 1);
         bool finite = self->trial.value < INFINITY;
-        bool lower = finite && (sizes.tiny || self->trial.value <= ceiling);
+        bool lower = finite &&
+                     (sizes.tiny || self->trial.value <= ceiling || (self->f.convex && slope <= 0));
         if (lower && (self->f.quadratic || (share == 1 ? slope : fabs(slope)) <= steepest / 2))
             break;
         *(lower && slope < 0 ? &low : &high) = share;
@@ -149,14 +151,14 @@ static double search_line(newton *self, const qudrc_subproblem *subproblem, step
 /* Whether steps with the old Hessian would take longer than a new one and its few steps. */
 static bool worth_renewing(const newton *self, step_sizes sizes, double contraction)
 {
-    double gain = DBL_EPSILON * BASE_MAX(sizes.position, sizes.length) / sizes.length;
+    double gain = BASE_MAX(sizes.goal / sizes.length, DBL_EPSILON);
     return contraction > 0.5 || log(gain) / log(contraction) > self->f.hessian_price + 3;
 }
 
 static bool iterate(newton *self, const qudrc_subproblem *subproblem, qudrc_error *error)
 {
     double before = 0; /* the decrement of the last step, if this factor made it */
-    double shortest = INFINITY;
+    double shortest = INFINITY, first_length = 0;
     bool renew = false;
     for (int steps = 0, stalls = 0; steps < MOST_STEPS; steps++) {
         if (!smooth_may_go_on(&self->f, error) || !prepare_factor(self, subproblem, renew, error))
@@ -166,7 +168,10 @@ static bool iterate(newton *self, const qudrc_subproblem *subproblem, qudrc_erro
             return qudrc_fail(error, "the local solve overflowed: scale the data down");
         double contraction = before ? sizes.decrement / before : 1;
         double next = sizes.length * BASE_MAX(BASE_MIN(contraction, 1), BEST_CONTRACTION);
-        if (next <= 2 * DBL_EPSILON * sizes.position)
+        first_length = steps ? first_length : sizes.length;
+        sizes.goal = 2 * DBL_EPSILON * sizes.position +
+                     self->f.slack * BASE_MIN(first_length, sizes.position);
+        if (next <= sizes.goal)
             return true;
         renew = before && !sizes.fresh && worth_renewing(self, sizes, contraction);
         if (renew) {

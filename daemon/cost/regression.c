@@ -15,8 +15,11 @@ enum {
     BLOCK_ROWS = 128,
     WIDE_FROM_COLUMNS = 200,
     COMPRESS_FROM_CELLS = 100000,
+    SLACK_FROM_CELLS = 1000000,
     QUICK_PRODUCTS = 300000, /* in a Hessian and its factor */
 };
+
+#define SLACK 1e-4 /* on a large table, it saves two passes in three */
 
 typedef struct {
     const config_cost *kind;
@@ -128,7 +131,15 @@ static bool curvature(void *context, const double *z, bool dense, double *out, q
 static bool minimise(void *context, const qudrc_subproblem *subproblem, double *x,
                      qudrc_error *error)
 {
-    return newton_minimise(&((regression *)context)->solver, subproblem, x, error);
+    regression *self = context;
+    qudrc_error cause;
+    bool separable =
+        self->kind->type == CONFIG_LOGISTIC && self->kind->l2 == 0 && self->kind->l1 == 0;
+    return newton_minimise(&self->solver, subproblem, x, &cause) ||
+           qudrc_fail(error, "%s%s", cause.message,
+                      separable
+                          ? ". If the classes are separable there is no finite minimum: set cost.l2"
+                          : "");
 }
 
 static double value(void *context, const double *z)
@@ -181,14 +192,18 @@ static void prepare_solver(cost *out, regression *self)
             (factor_rows){data->rows, data->features, base_alloc(data->rows, sizeof(double))};
     double n = (double)data->width, order = wide ? (double)data->rows : n;
     out->quick = quadratic && ((double)data->rows + n / 3) * n * n < QUICK_PRODUCTS;
-    newton_init(&self->solver, &(smooth){.self = self,
-                                         .dimension = data->width,
-                                         .quadratic = quadratic,
-                                         .hessian_price = 1 + order / 40,
-                                         .aborted = &out->aborted,
-                                         .evaluate = evaluate,
-                                         .hessian = hessian,
-                                         .wide_hessian = wide ? wide_hessian : NULL});
+    newton_init(
+        &self->solver,
+        &(smooth){.self = self,
+                  .dimension = data->width,
+                  .quadratic = quadratic,
+                  .convex = true,
+                  .slack = !quadratic && data->rows * data->width > SLACK_FROM_CELLS ? SLACK : 0,
+                  .hessian_price = 1 + order / 40,
+                  .aborted = &out->aborted,
+                  .evaluate = evaluate,
+                  .hessian = hessian,
+                  .wide_hessian = wide ? wide_hessian : NULL});
 }
 
 bool cost_open_regression(cost *out, const config *settings, qudrc_error *error)

@@ -9,7 +9,10 @@
 typedef struct {
     void *self;
     size_t dimension;
-    bool quadratic;
+    bool quadratic, convex;
+    /* The error that a solve may leave, as a share of how far it moved. As the rounds converge
+     * that distance goes to zero, so the result is as accurate as with a slack of 0. */
+    double slack;
     double hessian_price; /* in evaluations, with its factorisation */
     const double *start;  /* a point in f's domain, or NULL */
     const atomic_bool *aborted;

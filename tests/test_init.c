@@ -128,7 +128,7 @@ END_TEST
 
 START_TEST(rows_are_dealt_out_and_the_cost_is_inferred)
 {
-    const char *labels = file_with("x;y\n1,5;b\n2,0;a\n3,0;b\n4,0;a\n5,0;a\n");
+    const char *labels = file_with("x;y\n1.5;b\n2;a\n3;b\n4;a\n5;a\n");
     init(0, "c",
          WORDS("--nodes", "2", "--data", labels, "--split", "sorted", "--set", "cost.positive=b"));
     ck_assert_str_eq(read_file("c/node-1/shard.csv"), "x,y\n2,a\n4,a\n");

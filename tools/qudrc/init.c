@@ -29,6 +29,7 @@ static bool (*const steps[])(plan *, qudrc_error *) = {
     /* The writers. */
     plan_write_cluster,
     plan_write_shards,
+    plan_write_inventory,
     plan_verify,
 };
 

@@ -88,4 +88,7 @@ bool plan_write_shards(plan *self, qudrc_error *error);
 bool plan_write_cluster(plan *self, qudrc_error *error);
 bool plan_verify(plan *self, qudrc_error *error);
 
+/* inventory.c: the Ansible inventory, if the nodes have hosts. */
+bool plan_write_inventory(plan *self, qudrc_error *error);
+
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/driver.h"
 
+#include "daemon/barrier.h"
 #include "daemon/clock.h"
 #include "daemon/log.h"
 
@@ -223,6 +224,7 @@ static bool start_node(driver *self, qudrc_error *error)
     qudrc_actions actions = {self, act_send, act_work, act_round, act_result, act_log};
     uint8_t entropy[QUDRC_ENTROPY_BYTES];
     randombytes_buf(entropy, sizeof entropy);
+    barrier_wait();
     self->node = qudrc_node_new(&self->setup->options, &actions, entropy, state_resume(self->state),
                                 clock_now_us(), error);
     if (!self->node)

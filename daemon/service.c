@@ -1,5 +1,6 @@
 #include "daemon/service.h"
 
+#include "daemon/barrier.h"
 #include "daemon/clock.h"
 #include "daemon/control.h"
 #include "daemon/log.h"
@@ -60,6 +61,7 @@ void service_prepare(void)
     signal(SIGXFSZ, SIG_IGN);
     setenv("UV_THREADPOOL_SIZE", POOL_THREADS, 1);
     notify_start();
+    barrier_claim();
 }
 
 static const qudrc_status *read_status(service *self)

@@ -11,6 +11,8 @@
 #include <unistd.h>
 
 enum { MOST_REMEMBERED = 256, PROMPT_LINES = 12, LONGEST_LINE = 65536, READ_BYTES = 65536 };
+enum { BUDGET_LINES = 5 };
+#define BUDGET_US (30 * SECOND)
 #define LINE_EVERY_US (5 * SECOND)
 
 /* Bound without a name, it gets a fresh abstract one of five characters. */
@@ -43,7 +45,21 @@ void console_clear(console *self)
     self->progress_shown = false;
 }
 
-/* Two hundred daemons with one complaint should make one line. */
+/* Two hundred daemons that complain, each in its own words, should make a few lines. */
+static bool within_budget(console *self)
+{
+    uint64_t now_us = clock_now_us();
+    if (now_us >= self->budget_renewed_us + BUDGET_US) {
+        self->budget_renewed_us = now_us;
+        self->log_lines = 0;
+    }
+    if (self->log_lines == BUDGET_LINES) {
+        console_clear(self);
+        fputs("(more of the daemons' warnings are left out; --verbose shows all)\n", stderr);
+    }
+    return self->log_lines++ < BUDGET_LINES;
+}
+
 static bool is_news(console *self, const char *line)
 {
     const char *after_name = strstr(line, ": ");
@@ -52,6 +68,8 @@ static bool is_news(console *self, const char *line)
     for (size_t i = 0; i < self->seen.count; i++)
         if (strcmp(self->seen.items[i], after_name) == 0)
             return false;
+    if (!strstr(line, ": error: ") && !within_budget(self))
+        return false;
     if (self->seen.count < MOST_REMEMBERED)
         text_list_add(&self->seen, after_name);
     return true;

@@ -12,8 +12,8 @@ typedef struct {
     bool verbose, terminal, progress_shown;
     base_buffer unfinished_line;
     text_list seen;
-    unsigned progress_lines;
-    uint64_t progress_us;
+    unsigned log_lines, progress_lines;
+    uint64_t budget_renewed_us, progress_us;
 } console;
 
 bool console_open(console *self, bool verbose, qudrc_error *error);

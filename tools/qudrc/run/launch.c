@@ -1,5 +1,6 @@
 #include "tools/qudrc/run/launch.h"
 
+#include "daemon/barrier.h"
 #include "daemon/clock.h"
 #include "tools/qudrc/command.h"
 #include "tools/qudrc/run/console.h"
@@ -161,9 +162,23 @@ static void allow_many_files(void)
     (void)setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+/* The daemons inherit both ends. */
+static bool open_barrier(int ends[2], qudrc_error *error)
+{
+    if (pipe(ends) != 0)
+        return qudrc_fail(error, "cannot make a pipe: %s", strerror(errno));
+    char text[32];
+    snprintf(text, sizeof text, "%d,%d", ends[0], ends[1]);
+    setenv(BARRIER_VARIABLE, text, 1);
+    return true;
+}
+
 static bool start_all(launch *self, const launch_options *options, qudrc_error *error)
 {
     enum { PROGRAM, CONFIG_FLAG, CONFIG_PATH, FIRST_OVERRIDE };
+    int barrier[2];
+    if (!open_barrier(barrier, error))
+        return false;
     char **argv = base_alloc(FIRST_OVERRIDE + 2 * options->overrides.count + 2, sizeof *argv);
     argv[PROGRAM] = spawn_find_program();
     argv[CONFIG_FLAG] = "-c";
@@ -182,6 +197,9 @@ static bool start_all(launch *self, const launch_options *options, qudrc_error *
         self->running += ok;
     }
     self->unsettled = self->running;
+    close(barrier[0]);
+    close(barrier[1]);
+    unsetenv(BARRIER_VARIABLE);
     free(argv[PROGRAM]);
     free(argv);
     return ok;

@@ -9,7 +9,7 @@ MAKEFLAGS += --no-print-directory
 
 # Debian 13 renamed msgpack to msgpack-c.
 MSGPACK := $(shell $(PKG_CONFIG) --exists msgpack-c 2>/dev/null && echo msgpack-c || echo msgpack)
-MODULES := libuv $(MSGPACK) libsodium lapacke blas inih jansson
+MODULES := libuv $(MSGPACK) libsodium lapacke blas inih jansson liblbfgs
 
 # -ffp-contract=off: agreed arithmetic must round alike on x86 and ARM, which fuses by default.
 PROJECT_CPPFLAGS := -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \

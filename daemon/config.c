@@ -43,11 +43,12 @@ static const char *without_section(const char *name)
 
 static const config_key *find_key(const char *name, qudrc_error *error)
 {
+    for (const config_key *key = config_keys; key < config_keys + config_key_count; key++)
+        if (text_same(key->name, name))
+            return key;
     const config_key *nearest = config_keys;
     size_t least = SIZE_MAX;
     for (const config_key *key = config_keys; key < config_keys + config_key_count; key++) {
-        if (text_same(key->name, name))
-            return key;
         /* The key counts for more than the section, so a key in the wrong section is found. */
         size_t distance = 8 * text_distance(without_section(key->name), without_section(name)) +
                           text_distance(key->name, name);

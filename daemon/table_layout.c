@@ -99,17 +99,16 @@ static void sample_free(sample *self)
     free(self);
 }
 
-/* Numbers per row, at the sample's end where titles are past. */
-static double sample_score(const sample *self)
+/* Numbers in rows of the usual shape, at the sample's end where titles are past. */
+static size_t sample_score(const sample *self)
 {
-    size_t rows = 0, numbers = 0;
-    for (size_t r = self->count; r-- > 0 && rows < JUDGED_ROWS;) {
-        if (self->records[r].count == self->shape && self->shape > 1) {
-            rows++;
+    size_t numbers = 0;
+    for (size_t r = self->count, rows = 0; r-- > 0 && rows < JUDGED_ROWS;) {
+        rows += !is_comment(&self->records[r]);
+        if (self->records[r].count == self->shape && self->shape > 1)
             numbers += self->numbers[r];
-        }
     }
-    return rows ? (double)numbers / (double)rows : 0;
+    return numbers;
 }
 
 /* The separator that yields the most numbers. Spaces are tried only if no other yields any. */

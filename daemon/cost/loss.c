@@ -2,17 +2,22 @@
 
 #include <math.h>
 
+/* From this margin on the wrong side, a weight of FAR_WEIGHT / margin overtakes the true one. */
+#define FAR_WRONG 4.0
+#define FAR_WEIGHT 0.07
+
 /* log(1 + e^m), where m is the margin on the wrong side: accurate far into both tails. */
 static double logistic_slopes(double *predictions, const double *targets, size_t count)
 {
-    double sum = 0;
+    double sum = 0, product = 0; /* of all 1 + tail, less one: it takes one logarithm */
     for (size_t i = 0; i < count; i++) {
         double sign = 1 - 2 * targets[i], wrong = sign * predictions[i];
         double tail = exp(-fabs(wrong));
-        sum += (wrong + fabs(wrong)) / 2 + log1p(tail);
+        sum += (wrong + fabs(wrong)) / 2;
+        product += tail * (1 + product);
         predictions[i] = sign * (wrong > 0 ? 1 : tail) / (1 + tail);
     }
-    return sum;
+    return sum + log1p(product);
 }
 
 double loss_slopes(const config_cost *kind, double *predictions, const double *targets,
@@ -38,7 +43,10 @@ void loss_weights(const config_cost *kind, double *predictions, const double *ta
         double distance = fabs(predictions[i] - targets[i]);
         if (kind->type == CONFIG_LOGISTIC) {
             double tail = exp(-fabs(predictions[i]));
+            double wrong = (1 - 2 * targets[i]) * predictions[i];
             predictions[i] = tail / ((1 + tail) * (1 + tail));
+            if (for_metric && wrong > FAR_WRONG)
+                predictions[i] = fmax(predictions[i], FAR_WEIGHT / wrong);
         } else if (kind->type == CONFIG_HUBER && distance > kind->threshold) {
             predictions[i] = for_metric ? kind->threshold / distance : 0;
         } else {

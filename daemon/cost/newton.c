@@ -1,6 +1,5 @@
 #include "daemon/cost/newton.h"
 
-#include "daemon/cost/matrix.h"
 #include "proto/base.h"
 
 #include <cblas.h>
@@ -47,6 +46,7 @@ static void take_hessian(newton *self, const double *x, bool wide)
 {
     size_t n = self->f.dimension;
     memcpy(self->hessian_x, x, n * sizeof(double));
+    self->slow_steps = 0;
     free(self->hessian);
     self->hessian = wide ? NULL : base_alloc(n * n, sizeof(double));
     self->wide = wide ? self->f.wide_hessian(self->f.self, x) : NULL;
@@ -55,13 +55,13 @@ static void take_hessian(newton *self, const double *x, bool wide)
     self->factored = false;
 }
 
-void newton_hessian(newton *self, const double *z, double *out)
+void newton_adopt_hessian(newton *self, const double *hessian)
 {
-    size_t n = self->f.dimension;
-    if (!self->hessian || !self->f.quadratic)
-        take_hessian(self, z, false);
-    memcpy(out, self->hessian, n * n * sizeof(double));
-    matrix_mirror(out, n);
+    free(self->hessian);
+    self->hessian = base_copy(hessian, self->f.dimension * self->f.dimension, sizeof(double));
+    self->wide = NULL;
+    self->hessian_x[0] = INFINITY; /* so it never passes for fresh */
+    self->factored = false;
 }
 
 double newton_value(newton *self, const double *z)
@@ -148,11 +148,13 @@ static double search_line(newton *self, const qudrc_subproblem *subproblem, step
     return share;
 }
 
-/* Whether steps with the old Hessian would take longer than a new one and its few steps. */
-static bool worth_renewing(const newton *self, step_sizes sizes, double contraction)
+/* Whether steps with the old Hessian have cost, or would cost, more than a new one. */
+static bool worth_renewing(newton *self, step_sizes sizes, double contraction)
 {
     double gain = BASE_MAX(sizes.goal / sizes.length, DBL_EPSILON);
-    return contraction > 0.5 || log(gain) / log(contraction) > self->f.hessian_price + 3;
+    self->slow_steps += contraction > 0.1;
+    return contraction > 0.5 || self->slow_steps > self->f.hessian_price ||
+           log(gain) / log(contraction) > self->f.hessian_price + 3;
 }
 
 static bool iterate(newton *self, const qudrc_subproblem *subproblem, qudrc_error *error)

@@ -15,6 +15,7 @@ typedef struct {
     double *hessian;         /* dense, or NULL */
     const factor_rows *wide; /* or NULL */
     double *hessian_x;       /* where it was taken */
+    unsigned slow_steps;     /* made with it */
     factor factor;
     bool warm;     /* at holds the last solve's last point */
     bool factored; /* factor is of the Hessian held and the last metric */
@@ -27,8 +28,8 @@ void newton_free(newton *self);
 bool newton_minimise(newton *self, const qudrc_subproblem *subproblem, double *x,
                      qudrc_error *error);
 
-/* The whole Hessian at z. The next solve starts with it. */
-void newton_hessian(newton *self, const double *z, double *out);
+/* Has the next solve start with a copy of this matrix, which is near the Hessian. */
+void newton_adopt_hessian(newton *self, const double *hessian);
 
 /* f(z) */
 double newton_value(newton *self, const double *z);

@@ -57,9 +57,10 @@ static bool curvature(void *context, const double *z, bool dense, double *out, q
             out[j] = fabs(out[j]);
         return true;
     }
-    newton_hessian(&self->solver, z, out);
+    hessian(self, z, out);
     if (!matrix_all_finite(out, n * n))
         differences_hessian(&self->solver.f, z, true, out);
+    matrix_mirror(out, n);
     matrix_make_semidefinite(out, n);
     return true;
 }

@@ -12,7 +12,7 @@
 #include <string.h>
 
 enum {
-    BLOCK_ROWS = 128,
+    BLOCK_ROWS = LOSS_BLOCK_ROWS,
     WIDE_FROM_COLUMNS = 200,
     COMPRESS_FROM_CELLS = 100000,
     SLACK_FROM_CELLS = 1000000,
@@ -119,12 +119,12 @@ static bool curvature(void *context, const double *z, bool dense, double *out, q
     regression *self = context;
     if (!dense) {
         sum_squares(self, z, out);
-    } else if (self->kind->type == CONFIG_HUBER) {
-        sum_outer_products(self, z, true, out);
-        matrix_mirror(out, self->data.width);
-    } else {
-        newton_hessian(&self->solver, z, out);
+        return true;
     }
+    sum_outer_products(self, z, true, out);
+    matrix_mirror(out, self->data.width);
+    if (self->kind->type != CONFIG_HUBER)
+        newton_adopt_hessian(&self->solver, out);
     return true;
 }
 

@@ -24,6 +24,7 @@ static bool (*const steps[])(plan *, qudrc_error *) = {
     check_folder,
     plan_read_hosts,
     plan_topology,
+    plan_compose_hosts,
     plan_ports,
     plan_problem,
     /* The writers. */
@@ -31,6 +32,7 @@ static bool (*const steps[])(plan *, qudrc_error *) = {
     plan_write_shards,
     plan_write_inventory,
     plan_verify,
+    plan_write_compose,
 };
 
 /* The user means a file as seen from here; a configuration's paths start at its own folder. */
@@ -94,6 +96,9 @@ static bool take_option(plan *self, int option)
     case 'H':
         self->hosts_file = optarg;
         return true;
+    case 'c':
+        self->compose = true;
+        return true;
     case 'l':
         self->sorted = strcmp(optarg, "sorted") == 0;
         return self->sorted || strcmp(optarg, "shuffled") == 0 ||
@@ -113,6 +118,7 @@ static bool parse(plan *self, int argc, char **argv)
         {"data", required_argument, NULL, 'd'},
         {"split", required_argument, NULL, 'l'},
         {"hosts", required_argument, NULL, 'H'},
+        {"compose", no_argument, NULL, 'c'},
         {"port", required_argument, NULL, 'p'},
         {"seed", required_argument, NULL, 'r'},
         {"set", required_argument, NULL, 's'},
@@ -175,6 +181,7 @@ const command init_command = {
             "  --data FILE        a table, whose rows are dealt out\n"
             "  --split HOW        shuffled (the default), or sorted by the target\n"
             "  --hosts FILE       [NAME] HOST[:PORT] on each line; without it, this machine\n"
+            "  --compose          a container for each node: also writes docker-compose.yml\n"
             "  --port P           the first loopback port (free ones), or the hosts' port (7400)\n"
             "  --seed S           for the graph, the problem and the shuffle (1)\n"
             "  --set KEY=VALUE    a key for every configuration, such as cost.l2=1\n",

@@ -21,7 +21,7 @@ typedef struct {
     const char *folder, *topology, *hosts_file, *data_file;
     uint32_t node_count, degree, dimension;
     uint16_t first_port;
-    bool sorted;
+    bool sorted, compose;
     uint64_t seed;
     text_list settings; /* SECTION.KEY=VALUE, for every node */
 
@@ -75,6 +75,10 @@ bool plan_read_hosts(plan *self, qudrc_error *error);
 
 /* topology.c: the edges, and the nodes if there are none yet. */
 bool plan_topology(plan *self, qudrc_error *error);
+
+/* compose.c: the nodes' addresses in containers; and last of all, the files for Compose. */
+bool plan_compose_hosts(plan *self, qudrc_error *error);
+bool plan_write_compose(plan *self, qudrc_error *error);
 
 /* ports.c: loopback addresses, unless the nodes have hosts. */
 bool plan_ports(plan *self, qudrc_error *error);

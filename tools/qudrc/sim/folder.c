@@ -1,9 +1,6 @@
 #include "tools/qudrc/sim/folder.h"
 
-#include "tools/qudrc/cluster.h"
-
-#include <string.h>
-#include <strings.h>
+#include <math.h>
 
 /* Bounds a run whose nodes are told to wait for ever. */
 #define PATIENCE_US (3600 * SECOND)
@@ -21,39 +18,15 @@ static void on_result(void *self, sim_host *host, const qudrc_result *result)
     summary_add(&folder->result, report_result(result, folder->setups[host->index]));
 }
 
-static bool answers_to(const config_node *node, const char *host)
-{
-    size_t length = strlen(node->name);
-    return (node->listen.host && strcasecmp(node->listen.host, host) == 0) ||
-           (strncasecmp(node->name, host, length) == 0 && (!host[length] || host[length] == '.'));
-}
-
-/* The node on that port which has that address or name, or else the only one on that port. */
-static uint32_t find_target(const sim_folder *self, const config_address *address)
-{
-    uint32_t on_port = 0, last = SIM_NOWHERE;
-    for (uint32_t i = 0; i < self->count; i++) {
-        const config_node *node = &self->setups[i]->config.node;
-        if (node->listen.port != address->port)
-            continue;
-        if (answers_to(node, address->host))
-            return i;
-        on_port++;
-        last = i;
-    }
-    return on_port == 1 ? last : SIM_NOWHERE;
-}
-
 static void connect_host(sim_folder *self, uint32_t index, const sim_faults *faults)
 {
+    _Static_assert(WIRING_NOWHERE == SIM_NOWHERE, "targets pass from one to the other");
     const config_node *node = &self->setups[index]->config.node;
-    uint32_t targets[QUDRC_MAX_DEGREE];
-    for (size_t link = 0; link < node->out.count; link++) {
-        targets[link] = find_target(self, &node->out.items[link]);
+    const uint32_t *targets = self->wiring.nodes[index].targets;
+    for (size_t link = 0; link < node->out.count; link++)
         if (targets[link] == SIM_NOWHERE)
             text_warn("%s: no node in the folder has the name or node.listen of %s", node->name,
                       node->out.items[link].text);
-    }
     self->setups[index]->options.stay = false;
     sim_configure(&self->world->hosts[index], &self->setups[index]->options, targets, faults);
 }
@@ -62,25 +35,47 @@ bool sim_folder_load(sim_folder *self, const char *path, const text_list *overri
                      const sim_faults *faults, qudrc_error *error)
 {
     *self = (sim_folder){0};
-    text_list paths = {0};
-    if (!cluster_list(path, &paths, error))
+    if (!wiring_load(&self->wiring, path, overrides, error))
         return false;
-    self->count = paths.count;
-    self->setups = base_alloc(paths.count, sizeof(setup *));
-    self->traces = base_alloc(paths.count, sizeof(trace *));
-    bool loaded = true;
-    for (size_t i = 0; loaded && i < paths.count; i++) {
-        self->setups[i] = setup_load(paths.items[i], (const char *const *)overrides->items,
-                                     overrides->count, error);
-        loaded = self->setups[i];
+    self->count = self->wiring.count;
+    self->setups = base_alloc(self->count, sizeof(setup *));
+    self->traces = base_alloc(self->count, sizeof(trace *));
+    for (size_t i = 0; i < self->count; i++) {
+        self->setups[i] =
+            setup_load(self->wiring.nodes[i].config.path, (const char *const *)overrides->items,
+                       overrides->count, error);
+        if (!self->setups[i])
+            return false;
     }
-    text_list_free(&paths);
-    if (!loaded)
-        return false;
     sim_observer observer = {.self = self, .round = on_round, .result = on_result};
     self->world = sim_new((uint32_t)self->count, seed, observer);
     for (uint32_t i = 0; i < self->count; i++)
         connect_host(self, i, faults);
+    return true;
+}
+
+static sim_faults simulated(const link_faults *faults)
+{
+    const double *of = faults->of;
+    return (sim_faults){.loss = of[FAULT_BURST] ? 0 : of[FAULT_LOSS],
+                        .burst_begin = of[FAULT_BURST] ? rules_burst_begin(faults) : 0,
+                        .burst_end = of[FAULT_BURST] ? rules_burst_end(faults) : 0,
+                        .delay_us = (uint64_t)llround(of[FAULT_DELAY] * MILLISECOND),
+                        .jitter_us = (uint64_t)llround(of[FAULT_JITTER] * MILLISECOND),
+                        .reorder = of[FAULT_REORDER],
+                        .duplicate = of[FAULT_DUPLICATE],
+                        .rate_bits_per_second = (uint64_t)of[FAULT_RATE]};
+}
+
+bool sim_folder_impair(sim_folder *self, fault_rules *rules, qudrc_error *error)
+{
+    if (!wiring_impair(&self->wiring, rules, error))
+        return false;
+    for (size_t i = 0; i < self->count; i++) {
+        sim_host *host = &self->world->hosts[i];
+        for (size_t link = 0; link < host->options->out_count; link++)
+            host->links[link].faults = simulated(&self->wiring.nodes[i].faults[link]);
+    }
     return true;
 }
 
@@ -138,6 +133,7 @@ void sim_folder_free(sim_folder *self)
     }
     free(self->setups);
     free(self->traces);
+    wiring_free(&self->wiring);
     summary_free(&self->result);
     *self = (sim_folder){0};
 }

@@ -6,9 +6,14 @@
 #include "daemon/trace.h"
 #include "tools/qudrc/sim/world.h"
 #include "tools/qudrc/summary.h"
+#include "tools/qudrc/wiring.h"
+
+/* The first rule of every simulated run. */
+#define SIM_DEFAULT_FAULTS "delay=1ms"
 
 typedef struct {
     size_t count;
+    wiring wiring;
     setup **setups; /* by host */
     trace **traces;
     sim_world *world;
@@ -19,6 +24,9 @@ typedef struct {
 /* Every link starts with the given faults. It must not move. Free it even after a failure. */
 bool sim_folder_load(sim_folder *self, const char *path, const text_list *overrides, uint64_t seed,
                      const sim_faults *faults, qudrc_error *error);
+
+/* Replaces every link's faults. */
+bool sim_folder_impair(sim_folder *self, fault_rules *rules, qudrc_error *error);
 
 /* Runs until every node has left. Then self->result has the cluster's result. */
 bool sim_folder_run(sim_folder *self, qudrc_error *error);

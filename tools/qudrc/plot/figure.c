@@ -1,0 +1,214 @@
+#include "tools/qudrc/plot/figure.h"
+
+#include "tools/qudrc/display.h"
+#include "tools/qudrc/files.h"
+#include "tools/qudrc/tool.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Sizes are in pixels of an SVG, at 96 to the inch. */
+enum { PANEL_HEIGHT = 330, LONE_WIDTH = 590, PANEL_WIDTH = 380, ROW_HEIGHT = 21 };
+enum { LEFT = 88, RIGHT = 28, TOP = 16, TITLE = 30, BELOW = 58, GAP = 100 };
+enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, LONGEST_LABEL = 70 };
+enum { LINEAR_RATIO = 30 }; /* an axis whose values span more is logarithmic */
+
+/* Okabe and Ito's palette, which colour-blind readers can tell apart. */
+static const char *const colours[] = {"0072B2", "D55E00", "009E73", "CC79A7",
+                                      "E69F00", "56B4E9", "777777"};
+
+typedef struct {
+    int columns, rows, legend_rows;
+    double width, height;
+} layout;
+
+bool figure_add_series(figure *self, const char *label, bool baseline, qudrc_error *error)
+{
+    if (self->labels.count == FIGURE_MOST_SERIES)
+        return qudrc_fail(error, "a figure has at most %d lines: choose some with --where",
+                          FIGURE_MOST_SERIES);
+    self->baseline[self->labels.count] = baseline;
+    text_list_add(&self->labels, label);
+    return true;
+}
+
+static void widen(figure_span *span, double value)
+{
+    if (value <= 0)
+        return;
+    span->least = span->least ? fmin(span->least, value) : value;
+    span->most = fmax(span->most, value);
+}
+
+void figure_add_point(figure *self, size_t panel, double x, double y, double low, double high)
+{
+    figure_panel *where = &self->panels[panel];
+    if (!isfinite(x) || !isfinite(y) || (where->y.logarithmic && y <= 0))
+        return;
+    widen(&where->x_span, x);
+    widen(&where->y_span, low);
+    widen(&where->y_span, high);
+    base_printf(&where->points[self->labels.count - 1], "%.10g %.10g %.10g %.10g\n", x, y, low,
+                high);
+}
+
+static const char *format_of(const char *path)
+{
+    static const char *const formats[] = {"svg", "png", "pdf"};
+    const char *dot = strrchr(path, '.');
+    for (size_t i = 0; dot && i < BASE_COUNT(formats); i++)
+        if (text_same(dot + 1, formats[i]))
+            return formats[i];
+    return NULL;
+}
+
+bool figure_check_path(const char *path, qudrc_error *error)
+{
+    return format_of(path) || qudrc_fail(error, "%s must end in .svg, .png or .pdf", path);
+}
+
+/* In double quotes gnuplot would run what stands between backticks, so every ASCII sign is given
+ * by its code. Long text loses its start, since paths differ at the end. */
+static void add_quoted(base_buffer *script, const char *text)
+{
+    size_t excess = display_width(text) - BASE_MIN(display_width(text), LONGEST_LABEL);
+    base_printf(script, "\"%s", excess ? "..." : "");
+    for (size_t size = 0; *text; text += BASE_MAX(size, 1)) {
+        uint32_t code = 0;
+        size = text_character(text, &code);
+        if (excess)
+            excess--;
+        else if (!size || code < ' ' || code == 0x7f)
+            base_printf(script, "?");
+        else if (size == 1)
+            base_printf(script, "\\%03o", (unsigned)code);
+        else
+            base_append(script, text, size);
+    }
+    base_printf(script, "\" noenhanced");
+}
+
+static layout choose_layout(const figure *self)
+{
+    int count = (int)self->panel_count, series = (int)self->labels.count;
+    layout page = {.columns = count == 4 ? 2 : BASE_MIN(count, 3)};
+    page.rows = (count + page.columns - 1) / page.columns;
+    page.width =
+        LEFT + RIGHT + (count == 1 ? LONE_WIDTH : page.columns * (PANEL_WIDTH + GAP) - GAP);
+    size_t longest = 0;
+    for (size_t i = 0; i < self->labels.count; i++)
+        longest = BASE_MAX(longest, BASE_MIN(display_width(self->labels.items[i]), LONGEST_LABEL));
+    int across = (int)fmax(1, page.width / (double)(longest * LETTER_WIDTH + SAMPLE_WIDTH));
+    page.legend_rows = (series + across - 1) / across;
+    page.height = TOP + (self->title ? TITLE : 0) + page.rows * (PANEL_HEIGHT + BELOW) +
+                  page.legend_rows * ROW_HEIGHT + TOP;
+    return page;
+}
+
+static void add_page(const figure *self, const char *format, base_buffer *script)
+{
+    layout page = choose_layout(self);
+    double width = page.width, height = page.height;
+    base_printf(script, "set encoding utf8\nset terminal ");
+    if (strcmp(format, "svg") == 0)
+        base_printf(script, "svg size %.0f,%.0f font 'sans-serif,14'", width, height);
+    else if (strcmp(format, "png") == 0)
+        base_printf(script, "pngcairo size %.0f,%.0f font 'sans,10' fontscale 2 linewidth 2",
+                    2 * width, 2 * height);
+    else
+        base_printf(script, "pdfcairo size %.3fin,%.3fin font 'sans,10' fontscale 0.75", width / 96,
+                    height / 96);
+    base_printf(script,
+                " background 'white'\nset grid linetype 1 linecolor rgb '#E2E2E2'\n"
+                "set border 3\nset tics nomirror out scale 0.6,0\nset pointsize %s\n"
+                "set key at screen 0.5,%f center bottom vertical maxrows %d Left reverse\n",
+                strcmp(format, "png") == 0 ? "1.6" : "0.7", 0.5 * TOP / height, page.legend_rows);
+    if (self->title) {
+        base_printf(script, "set label 1 ");
+        add_quoted(script, self->title);
+        base_printf(script, " at screen 0.5,%f center\n", 1 - 0.7 * TITLE / height);
+    }
+    base_printf(script, "set multiplot layout %d,%d margins %f,%f,%f,%f spacing %f,%f\n", page.rows,
+                page.columns, LEFT / width, 1 - RIGHT / width,
+                (BELOW + TOP + page.legend_rows * ROW_HEIGHT) / height,
+                1 - (TOP + (self->title ? TITLE : 0)) / height, GAP / width, BELOW / height);
+}
+
+static void add_axis(base_buffer *script, char name, const figure_axis *axis, bool logarithmic,
+                     bool from_zero)
+{
+    base_printf(script, "set %clabel '%s'\n%sset logscale %c\nset %crange [%s:*]\n", name,
+                axis->label, logarithmic ? "" : "un", name, name,
+                from_zero && !logarithmic ? "0" : "*");
+    if (axis->unit)
+        base_printf(script, "set format %c '%%.%ds %%c%s'\n", name, !logarithmic, axis->unit);
+    else
+        base_printf(script, "set format %c '%s'\n", name,
+                    logarithmic && axis->logarithmic ? "10^{%T}" : "%g");
+}
+
+static bool spans_decades(figure_span span)
+{
+    return span.most > LINEAR_RATIO * span.least;
+}
+
+static void add_style(const figure *self, size_t series, base_buffer *script)
+{
+    size_t lap = series / BASE_COUNT(colours);
+    base_printf(script, " linewidth 1.8 linecolor rgb '#%s' dashtype %zu",
+                self->baseline[series] ? "000000" : colours[series % BASE_COUNT(colours)],
+                self->baseline[series] ? 2 : lap + 1);
+    if (self->ranges)
+        base_printf(script, " pointtype %zu", 5 + 2 * (series % 5));
+}
+
+static void add_panel(const figure *self, size_t index, base_buffer *script)
+{
+    const figure_panel *panel = &self->panels[index];
+    add_axis(script, 'x', &panel->x, false, true);
+    add_axis(script, 'y', &panel->y, panel->y.logarithmic || spans_decades(panel->y_span),
+             self->ranges);
+    if (self->ranges)
+        base_printf(script, "set xrange [%g:%g]\n", -0.03 * fmax(panel->x_span.most, 1),
+                    1.03 * fmax(panel->x_span.most, 1));
+    for (size_t i = 0; i < self->labels.count; i++)
+        base_printf(script, "$line%zu << END\n%sEND\n", i, base_text(&panel->points[i]));
+    base_printf(script, "plot ");
+    for (size_t i = 0; i < self->labels.count; i++) {
+        const char *end = strchr(base_text(&panel->points[i]), '\n');
+        if (end)
+            base_printf(script, "$line%zu using 1:2%s", i,
+                        self->ranges ? ":3:4 with yerrorlines"
+                        : end[1]     ? " with lines"
+                                     : " with linespoints");
+        else
+            base_printf(script, "keyentry with linespoints");
+        add_style(self, i, script);
+        base_printf(script, " title ");
+        add_quoted(script, self->labels.items[i]);
+        base_printf(script, i + 1 < self->labels.count ? ", " : "\nunset key\nunset label 1\n");
+    }
+}
+
+bool figure_write(const figure *self, const char *path, qudrc_error *error)
+{
+    base_buffer script = {0}, picture = {0};
+    add_page(self, format_of(path), &script);
+    for (size_t i = 0; i < self->panel_count; i++)
+        add_panel(self, i, &script);
+    base_printf(&script, "unset multiplot\n");
+    bool ok = tool_run(TOOL_WORDS("gnuplot", "--default-settings"),
+                       (tool_call){.input = script.data, .output = &picture}, error) &&
+              files_replace(path, &picture, error);
+    base_buffer_free(&script);
+    base_buffer_free(&picture);
+    return ok;
+}
+
+void figure_free(figure *self)
+{
+    for (size_t panel = 0; panel < self->panel_count; panel++)
+        for (size_t i = 0; i < self->labels.count; i++)
+            base_buffer_free(&self->panels[panel].points[i]);
+    text_list_free(&self->labels);
+}

@@ -1,0 +1,125 @@
+#include "tools/qudrc/sweep/ledger.h"
+
+#include "daemon/number.h"
+#include "daemon/table.h"
+#include "tools/qudrc/files.h"
+#include "tools/qudrc/sheet.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+static const char header[] =
+    "version,run,backend,mechanism,topology,nodes,diameter,engine,level,loss,vary,repeat,status,"
+    "rounds,steps,bytes_sent,datagrams_sent,datagrams_repeated,seconds,observed_loss,offered,"
+    "dropped,error,z_digest,problem,settings,faults,seed,qudrc,platform,reason,command\n";
+
+json_t *ledger_read(const char *path, qudrc_error *error)
+{
+    sheet rows;
+    bool ok = sheet_open(&rows, path, error);
+    if (ok && (sheet_column(&rows, "version") != 0 || sheet_column(&rows, "run") == SHEET_ABSENT))
+        ok = qudrc_fail(error, "%s is not the results of a sweep", path);
+    json_t *all = json_array();
+    while (ok && sheet_next(&rows)) {
+        json_t *row = json_object();
+        for (size_t column = 0; column < rows.header.count; column++)
+            json_object_set_new(row, rows.header.cells[column], emit_text(rows.row.cells[column]));
+        json_array_append_new(all, row);
+        ok = sheet_number(&rows, 0) == LEDGER_VERSION ||
+             qudrc_fail(error, "%s is from another version of qudrc", path);
+    }
+    sheet_close(&rows);
+    if (!ok)
+        json_decref(all);
+    return ok ? all : NULL;
+}
+
+static bool flush(ledger *self, qudrc_error *error)
+{
+    return (fflush(self->file) == 0 && !ferror(self->file) && fsync(fileno(self->file)) == 0) ||
+           qudrc_fail(error, "cannot write %s: %s", self->path, strerror(errno));
+}
+
+/* Writes the header of a new file, and cuts off a row that was left unfinished. */
+static bool prepare(ledger *self, qudrc_error *error)
+{
+    char *line = NULL;
+    size_t capacity = 0;
+    off_t whole = 0;
+    bool ours = true;
+    rewind(self->file);
+    for (ssize_t size; ours && (size = getline(&line, &capacity, self->file)) > 0;) {
+        ours = whole > 0 || strcmp(line, header) == 0;
+        whole += line[size - 1] == '\n' ? size : 0;
+    }
+    free(line);
+    if (!ours)
+        return qudrc_fail(
+            error, "%s was not written by a sweep, or was edited: name another folder", self->path);
+    if (ftruncate(fileno(self->file), whole) != 0 || fseeko(self->file, 0, SEEK_END) != 0)
+        return qudrc_fail(error, "cannot write %s: %s", self->path, strerror(errno));
+    if (whole == 0)
+        fputs(header, self->file);
+    return flush(self, error);
+}
+
+static void note_done(ledger *self, const json_t *row)
+{
+    json_object_set(self->done, emit_get_text(row, "run"), json_object_get(row, "status"));
+}
+
+bool ledger_open(ledger *self, const char *folder, qudrc_error *error)
+{
+    *self = (ledger){.path = files_path("%s/" LEDGER_FILE, folder), .done = json_object()};
+    if (!files_make_folder(folder, error))
+        return false;
+    self->file = fopen(self->path, "a+e");
+    if (!self->file)
+        return qudrc_fail(error, "cannot open %s: %s", self->path, strerror(errno));
+    if (flock(fileno(self->file), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        return qudrc_fail(error, "another sweep is running in %s", folder);
+    json_t *rows = prepare(self, error) ? ledger_read(self->path, error) : NULL;
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        note_done(self, json_array_get(rows, i));
+    bool ok = rows;
+    json_decref(rows);
+    return ok;
+}
+
+const char *ledger_status(const ledger *self, const char *run)
+{
+    return emit_get_text(self->done, run);
+}
+
+static void write_cell(const json_t *value, FILE *out)
+{
+    char number[NUMBER_TEXT_BYTES];
+    if (json_is_string(value)) {
+        table_write_text(json_string_value(value), out);
+    } else if (json_is_number(value)) {
+        number_format(json_number_value(value), number);
+        fputs(number, out);
+    }
+}
+
+bool ledger_add(ledger *self, const json_t *row, qudrc_error *error)
+{
+    for (const char *name = header; *name;) {
+        size_t size = strcspn(name, ",\n");
+        write_cell(json_object_getn(row, name, size), self->file);
+        fputc(name[size], self->file);
+        name += size + 1;
+    }
+    note_done(self, row);
+    return flush(self, error);
+}
+
+void ledger_close(ledger *self)
+{
+    if (self->file)
+        fclose(self->file);
+    json_decref(self->done);
+    free(self->path);
+}

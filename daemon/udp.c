@@ -45,7 +45,7 @@ static bool look_up_own_name(const config_address *listen, int family, address *
     struct addrinfo hints = {.ai_socktype = SOCK_DGRAM};
     struct addrinfo *found = NULL;
     int status = getaddrinfo(listen->host, NULL, &hints, &found);
-    if (status != 0)
+    if (status != 0 || !found)
         return qudrc_fail(error, "node.listen: cannot look up %s: %s; give a port alone",
                           listen->host, gai_strerror(status));
     const struct addrinfo *chosen = found;

@@ -104,7 +104,7 @@ START_TEST(signals_stop_a_node_even_in_a_local_solve)
     daemons_hold(&cluster, 0, 20);
     daemons_start_all(&cluster, NULL);
     daemons_await_held(&cluster, 0);
-    for (size_t i = 0; i < cluster.count; i++) {
+    for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) {
         ck_assert_int_eq(program_stop(cluster.nodes[i], signals[i]), -signals[i]);
         const json_t *result = program_json(cluster.nodes[i]);
         ck_assert_str_eq(emit_get_text(result, "status"), "failed");

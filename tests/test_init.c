@@ -163,6 +163,7 @@ START_TEST(edge_files_may_be_written_many_ways)
         "1 2\n2 3\n3 1\n1 3\n",
         "\xef\xbb\xbfMy graph, as of today\r\n\r\n\"from\";\"to\"\r\n1;2\r\n2;3\r\n3;1\r\n1;3",
         "# a ring\n1->2\n 2 -> 3 # and on\n3\t1\n1,3,\n1 2\n2 2\n",
+        "Two words\n,weight,to,from\n0,9,2,1\n1,9,3,2\n2,9,1,3\n3,9,3,1e+00\n",
         "1.0 2.0 {}\n02 3 {}\n3 1 {}\n1 3 {}\n",
         "node-1 node-2\nnode-2 node-3\nnode-3 node-1\nnode-1 node-3\n",
     };
@@ -178,7 +179,7 @@ END_TEST
 
 START_TEST(hosts_give_names_and_addresses)
 {
-    const char *hosts = file_with("host\na.invalid\nb b.invalid:7500\nfd00::7 c\n[fd00::8]:1\n");
+    const char *hosts = file_with("a.invalid\nb b.invalid:7500\nfd00::7 c\n[fd00::8]:1\n");
     init(0, "c",
          WORDS("--hosts", hosts, "--quadratic", "1", "--topology",
                file_with("a.invalid b\nb c\nc node-4\nnode-4 a\n")));
@@ -186,6 +187,10 @@ START_TEST(hosts_give_names_and_addresses)
     assert_contains(read_file("c/b/node.conf"), "listen = *:7500\nout = [fd00::7]:7400\n");
     assert_contains(read_file("c/c/node.conf"), "out = [fd00::8]:1\n");
     assert_contains(read_file("c/node-4/node.conf"), "out = a.invalid:7400\n");
+    init(0, "d",
+         WORDS("--quadratic", "1", "--hosts",
+               file_with("port;host;name\n1;a.invalid;x\n2;b.invalid;y\n")));
+    assert_contains(read_file("d/x/node.conf"), "listen = *:1\nout = b.invalid:2\n");
     text_list pairs = {0};
     cluster_read_addresses(sandbox_path("c"), &pairs);
     ck_assert_str_eq(cluster_name_at(&pairs, "[fd00::7]:7400"), "c");

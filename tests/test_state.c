@@ -112,7 +112,7 @@ START_TEST(bad_checkpoints_are_set_aside)
     const char *good = sandbox_read(checkpoint_of(&cluster, 0));
     const char *kept[] = {sandbox_text("%.100s", good), good,
                           sandbox_read(checkpoint_of(&cluster, 2))};
-    for (size_t i = 0; i < cluster.count; i++)
+    for (size_t i = 0; i < BASE_COUNT(kept); i++)
         sandbox_write(checkpoint_of(&cluster, i), kept[i]);
     sandbox_write(daemons_path(&cluster, 2, "shard.csv"),
                   "2,0,0,0,9\n0,2,0,0,9\n0,0,2,0,9\n0,0,0,2,9\n");
@@ -121,7 +121,7 @@ START_TEST(bad_checkpoints_are_set_aside)
 
     daemons_start_all(&cluster, NULL);
     ck_assert(oracle_same_bits(daemons_expect_solved(&cluster), daemons_simulate(&cluster)));
-    for (size_t i = 0; i < cluster.count; i++) {
+    for (size_t i = 0; i < BASE_COUNT(kept); i++) {
         assert_contains(program_errors(cluster.nodes[i]), sandbox_text("is %s", causes[i]));
         ck_assert_str_eq(
             sandbox_read(sandbox_text("%s.%s-1", checkpoint_of(&cluster, i), causes[i])), kept[i]);

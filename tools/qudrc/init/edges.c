@@ -55,10 +55,12 @@ static labels collect_labels(const listing *edges)
 static bool make_nodes(plan *self, const labels *all, qudrc_error *error)
 {
     plan_add_nodes(self, (uint32_t)all->count);
-    unsigned long largest = strtoul(all->words[all->count - 1], NULL, 10);
+    unsigned long largest = 0;
+    listing_number(all->words[all->count - 1], &largest);
     for (size_t i = 0; i < all->count; i++) {
-        if (all->numbered)
-            plan_number_node(&self->nodes[i], strtoul(all->words[i], NULL, 10), largest);
+        unsigned long number = 0;
+        if (all->numbered && listing_number(all->words[i], &number))
+            plan_number_node(&self->nodes[i], number, largest);
         else if (!plan_name_node(&self->nodes[i], all->words[i]))
             return qudrc_fail(error,
                               "%s: a name has up to %d of A-Z, a-z, 0-9 and ._-, unlike '%s'",
@@ -122,9 +124,9 @@ static bool add_edges(plan *self, const listing *edges, const labels *all, qudrc
 
 bool edges_read(plan *self, qudrc_error *error)
 {
-    static const char *const header[] = {"from", "to",          "source", "target",
-                                         "src",  "dst",         "sender", "receiver",
-                                         "dest", "destination", NULL};
+    static const listing_column header[] = {{" from source src sender ", true},
+                                            {" to target dst dest destination receiver ", true},
+                                            {0}};
     listing edges;
     bool ok = listing_read(&edges, self->topology, header, error);
     for (size_t i = 0; ok && i < edges.count; i++)

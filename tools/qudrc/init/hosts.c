@@ -17,18 +17,19 @@ static bool has_port(const char *text)
     return colon && colon > text && (colon == strchr(text, ':') || colon[-1] == ']');
 }
 
-/* Reads NAME HOST, HOST PORT, or ADDRESS NAME as in /etc/hosts. *name is NULL if there is none. */
+/* Reads [NAME] HOST [PORT], or ADDRESS NAME as in /etc/hosts. *name is NULL if there is none. */
 static bool read_host(plan_node *node, const listing_row *row, uint16_t default_port,
                       const char **name, qudrc_error *error)
 {
-    if (row->count > 2)
-        return qudrc_fail(error, "expected HOST[:PORT] or NAME HOST[:PORT]; a # starts a comment");
     unsigned long port = 0;
-    bool port_column = row->count == 2 && listing_number(row->words[1], &port);
-    bool host_first =
-        row->count == 1 || port_column || is_literal(row->words[0]) || strchr(row->words[0], ':');
+    bool port_column =
+        (row->count == 2 || row->count == 3) && listing_number(row->words[row->count - 1], &port);
+    size_t count = row->count - port_column;
+    if (count > 2)
+        return qudrc_fail(error, "expected HOST[:PORT] or NAME HOST[:PORT]; a # starts a comment");
+    bool host_first = count == 1 || is_literal(row->words[0]) || strchr(row->words[0], ':');
     const char *text = row->words[host_first ? 0 : 1];
-    *name = row->count == 2 && !port_column ? row->words[host_first ? 1 : 0] : NULL;
+    *name = count == 2 ? row->words[host_first ? 1 : 0] : NULL;
     if (port_column && (port == 0 || port > UINT16_MAX || has_port(text)))
         return qudrc_fail(error, "give one port, from 1 to 65535");
     config_address parsed;
@@ -99,8 +100,8 @@ static bool read_nodes(plan *self, const listing *hosts, size_t *line, qudrc_err
 
 bool plan_read_hosts(plan *self, qudrc_error *error)
 {
-    static const char *const header[] = {"host", "hosts", "hostname", "address", "ip",
-                                         "name", "node",  "port",     NULL};
+    static const listing_column header[] = {
+        {" name node ", false}, {" host hosts hostname address ip ", true}, {" port ", false}, {0}};
     const char *path = self->hosts_file;
     if (!path)
         return true;

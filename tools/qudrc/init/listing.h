@@ -1,15 +1,23 @@
-/* The edge file and the host file: rows of one or two words, as people type or export them.
- * Words are parted by spaces, tabs, commas, semicolons or "->", and may be quoted. Comments, empty
- * rows, a header and whatever stands above the header are left out. */
+/* The edge file and the host file: rows of a few words, as people type or export them.
+ * Words are parted by spaces, tabs, commas, semicolons or "->", and may be quoted. Comments and
+ * empty rows are left out. A header, if there is one, picks the columns and puts them in order. */
 #ifndef QUDRC_LISTING_H
 #define QUDRC_LISTING_H
 
 #include "daemon/text.h"
 
+enum { LISTING_MOST_WORDS = 8 };
+
+typedef struct {
+    const char *titles; /* what a header may call it, each between spaces: " from source " */
+    bool required;
+} listing_column;
+
 typedef struct {
     size_t line;
-    size_t count;   /* of words, which may be more than are kept */
-    char *words[2]; /* point into the listing */
+    bool indented;                   /* its first cell is empty, as above an index column */
+    size_t count;                    /* of words, which may be more than are kept */
+    char *words[LISTING_MOST_WORDS]; /* point into the listing */
 } listing_row;
 
 typedef struct {
@@ -18,12 +26,12 @@ typedef struct {
     listing_row *rows;
 } listing;
 
-/* A row made only of header_words, which end with NULL, is the header. Free it on failure too. */
-bool listing_read(listing *self, const char *path, const char *const *header_words,
+/* columns ends with {0}. Free the listing on failure too. */
+bool listing_read(listing *self, const char *path, const listing_column *columns,
                   qudrc_error *error);
 void listing_free(listing *self);
 
-/* Whether the word is a whole number such as 7, 007 or 7.0. */
+/* Whether the word is a whole number from 0 up, such as 7, 007, 7.0 or 7e+00. */
 bool listing_number(const char *word, unsigned long *number);
 
 #endif

@@ -124,9 +124,8 @@ static bool add_edges(plan *self, const listing *edges, const labels *all, qudrc
 
 bool edges_read(plan *self, qudrc_error *error)
 {
-    static const listing_column header[] = {{" from source src sender ", true},
-                                            {" to target dst dest destination receiver ", true},
-                                            {0}};
+    static const char *const header[] = {" from source src sender ",
+                                         " to target dst dest destination receiver ", NULL};
     listing edges;
     bool ok = listing_read(&edges, self->topology, header, error);
     for (size_t i = 0; ok && i < edges.count; i++)

@@ -100,8 +100,8 @@ static bool read_nodes(plan *self, const listing *hosts, size_t *line, qudrc_err
 
 bool plan_read_hosts(plan *self, qudrc_error *error)
 {
-    static const listing_column header[] = {
-        {" name node ", false}, {" host hosts hostname address ip ", true}, {" port ", false}, {0}};
+    static const char *const header[] = {"? name node ", " host hosts hostname address ip ",
+                                         "? port ", NULL};
     const char *path = self->hosts_file;
     if (!path)
         return true;

@@ -77,20 +77,19 @@ static bool comes_again(const listing *self, size_t row, const char *word)
     return false;
 }
 
-static bool read_header(const listing *self, size_t row, const listing_column *columns,
-                        header *found)
+static bool read_header(const listing *self, size_t row, const char *const *columns, header *found)
 {
     *found = (header){.row = row};
-    for (const listing_column *column = columns; column->titles; column++) {
-        size_t place = find_title(&self->rows[row], column->titles);
-        if (place == SIZE_MAX ? column->required
+    for (const char *const *column = columns; *column; column++) {
+        size_t place = find_title(&self->rows[row], *column);
+        if (place == SIZE_MAX ? **column != '?'
                               : comes_again(self, row, self->rows[row].words[place]))
             return false;
         if (place != SIZE_MAX)
             found->places[found->count++] = place;
     }
     /* A title or a row may well have one such word, among others. */
-    return found->count > 1 || self->rows[row].count == 1;
+    return found->count > 1 || found->count == self->rows[row].count;
 }
 
 static bool follow_header(listing *self, const header *found, const char *path, qudrc_error *error)
@@ -114,8 +113,7 @@ static bool follow_header(listing *self, const header *found, const char *path, 
     return true;
 }
 
-bool listing_read(listing *self, const char *path, const listing_column *columns,
-                  qudrc_error *error)
+bool listing_read(listing *self, const char *path, const char *const *columns, qudrc_error *error)
 {
     *self = (listing){0};
     if (!text_read(path, &self->text, error))

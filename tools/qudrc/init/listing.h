@@ -9,11 +9,6 @@
 enum { LISTING_MOST_WORDS = 8 };
 
 typedef struct {
-    const char *titles; /* what a header may call it, each between spaces: " from source " */
-    bool required;
-} listing_column;
-
-typedef struct {
     size_t line;
     bool indented;                   /* its first cell is empty, as above an index column */
     size_t count;                    /* of words, which may be more than are kept */
@@ -26,9 +21,9 @@ typedef struct {
     listing_row *rows;
 } listing;
 
-/* columns ends with {0}. Free the listing on failure too. */
-bool listing_read(listing *self, const char *path, const listing_column *columns,
-                  qudrc_error *error);
+/* Each of columns, which end with NULL, is what a header may call one, each title between spaces:
+ * " from source ". A "?" in front lets a header lack it. Free the listing on failure too. */
+bool listing_read(listing *self, const char *path, const char *const *columns, qudrc_error *error);
 void listing_free(listing *self);
 
 /* Whether the word is a whole number from 0 up, such as 7, 007, 7.0 or 7e+00. */

@@ -54,6 +54,7 @@ void averaging_start(averaging *self, exchange *next)
     self->scratch_count = count;
     self->current = next;
     self->number++;
+    self->frame_bytes = 0;
     self->awaited = 0;
     /* A replayed greeting can make a link seem to exist, and the tree engine might never use it.
      * So the first exchange waits for an empty frame of this epoch on every link. */
@@ -94,6 +95,7 @@ averaging_state averaging_advance(averaging *self)
 
 void averaging_send(averaging *self, uint32_t port, uint32_t step)
 {
+    self->frame_bytes = BASE_MAX(self->frame.size, self->frame_bytes - self->frame_bytes / 8);
     stream_put(&self->out[port], &self->frame, mark(self, step));
 }
 

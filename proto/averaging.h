@@ -45,7 +45,8 @@ typedef struct {
     uint32_t awaited;
     bool links_proven;
     base_buffer frame;
-    int64_t *scratch; /* as long as the longer of the exchange's two vectors */
+    size_t frame_bytes; /* about the size of the larger frames lately sent */
+    int64_t *scratch;   /* as long as the longer of the exchange's two vectors */
     size_t scratch_count;
     fqac_state fqac;
     tree_state tree;

@@ -36,7 +36,8 @@ static void revise(census *self, census_record *record, const uint32_t *claims, 
     free(record->claims);
     record->claims = copy;
     record->claim_count = count;
-    record->news = self->changed = true;
+    memset(record->passed_on, 0, sizeof record->passed_on);
+    self->changed = true;
 }
 
 void census_init(census *self, uint64_t id, const char *name, uint32_t out_count)

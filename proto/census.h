@@ -24,7 +24,7 @@ typedef struct {
 
     /* This node's notes on it. */
     uint64_t stored_us;
-    bool news; /* not yet passed on */
+    uint64_t passed_on[QUDRC_MAX_DEGREE / 64]; /* a bit for each link that has carried it */
     bool upstream, member;
     uint32_t open_count, first_open; /* out-links that no member claims */
 } census_record;
@@ -36,7 +36,7 @@ typedef struct {
     bool complete;  /* every member's out-links lead to members */
     bool contested; /* two members claim one link, as a restarted node and its old self do */
     bool own_contested;
-    bool own_link_open[QUDRC_MAX_DEGREE];
+    uint32_t own_edges[QUDRC_MAX_DEGREE]; /* by link: its edge in `claims`, or GRAPH_NONE if open */
 } census_view;
 
 typedef struct {

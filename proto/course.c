@@ -8,18 +8,28 @@
 
 #define FAREWELL_GAP_US (10 * MILLISECOND)
 
-enum { LOSS_STEPS = 128, LOSSY_FAREWELLS = 5 };
+enum { LOSS_STEPS = 128, LIGHT_ENTRIES = 128, LOSSY_FAREWELLS = 5 };
 
 static int64_t *loss_rider(const exchange *which)
 {
     return &which->maxima[which->maximum_count];
 }
 
+int64_t course_note_loss(qudrc_node *node)
+{
+    int64_t steps = (int64_t)(heard_loss(&node->heard) * LOSS_STEPS + 0.75);
+    double *loss = &node->out.loss[node->heard.heavy];
+    *loss = fmax(*loss, (double)steps / LOSS_STEPS);
+    return steps;
+}
+
 static void start_exchange(qudrc_node *node, exchange *next, epoch_stage stage, uint64_t now_us)
 {
     epoch *current = node->current;
-    *loss_rider(next) = (int64_t)(heard_loss(&node->heard) * LOSS_STEPS + 0.75);
-    node->out.loss = fmax(node->out.loss, (double)*loss_rider(next) / LOSS_STEPS);
+    /* Loss that only large frames suffer is congestion, which copies would make worse. */
+    bool heavy = next->value_count + next->maximum_count > LIGHT_ENTRIES;
+    node->heard.heavy = current->pace.heavy = heavy;
+    *loss_rider(next) = course_note_loss(node);
     averaging_start(&current->exchanges, next);
     pacer_begin_step(&current->pace, now_us);
     current->stage = stage;
@@ -81,18 +91,24 @@ static void take_work(qudrc_node *node, uint64_t now_us)
     start_exchange(node, &current->parting, EPOCH_PARTING, now_us);
 }
 
+static double worst_loss(const qudrc_node *node)
+{
+    return fmax(node->out.loss[0], node->out.loss[1]);
+}
+
 void course_end(qudrc_node *node, bool all_have_result, uint64_t now_us)
 {
     node->current->stage = EPOCH_OVER;
     node->greetings.status.mood = all_have_result ? GOSSIP_FAREWELL : GOSSIP_IDLE;
-    node->farewells_left = node->out.loss > 0 ? LOSSY_FAREWELLS : 1;
+    node->farewells_left = worst_loss(node) > 0 ? LOSSY_FAREWELLS : 1;
     node->farewell_us = now_us;
 }
 
 static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_us)
 {
     epoch *current = node->current;
-    node->out.loss = (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
+    node->out.loss[current->pace.heavy] =
+        (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
     current->totals = node_totals(node, now_us);
     if (current->exchanges.number == 1 && current->peers)
         node->peers = current->peers;
@@ -132,7 +148,7 @@ static uint64_t say_farewell(qudrc_node *node, uint64_t now_us)
         /* The last exchange's frames go out first, and are a farewell as good as this one. */
         if (node->greetings.status.mood == GOSSIP_FAREWELL)
             pacer_flush(&node->current->pace, now_us);
-        gossip_greet(&node->greetings, sender_copies(&node->out), now_us);
+        gossip_greet(&node->greetings, sender_copies(worst_loss(node)), now_us);
         node->farewell_us = now_us + FAREWELL_GAP_US;
         node->finished = --node->farewells_left == 0 && !node->options.stay;
     }

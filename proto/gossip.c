@@ -7,6 +7,7 @@
 #define REPEAT_BYTES_PER_SECOND 3000
 #define REPEAT_BURST_US (2 * SECOND) /* of credit, and the most that one repeat costs */
 
+enum { ROUTINE_RECORDS = 24, MAX_COPIES = 3 };
 enum { MAX_GREETING_BYTES = 22, MAX_RECORD_BYTES = WIRE_MAX_MESSAGE - MAX_GREETING_BYTES };
 
 static const uint64_t longest_quiet_us[] = {
@@ -65,45 +66,100 @@ void gossip_greet(gossip *self, unsigned copies, uint64_t now_us)
         greet(self, link, "", 0, copies, now_us);
 }
 
-static void send_batch(gossip *self, size_t size, uint64_t now_us)
+static void send_batch(gossip *self, uint32_t link, size_t size, uint64_t now_us)
 {
-    for (uint32_t link = 0; link < self->table->own->out_count; link++)
-        greet(self, link, self->record.data, size, 1, now_us);
+    greet(self, link, self->record.data, size, self->copies, now_us);
     self->record.size = 0;
     self->spoke_us = now_us;
 }
 
-/* Sends the records that have a path to here, from the cursor on, and returns their size. Leaving
- * out the others is what lets the records of dead nodes and earlier runs die out. */
-static size_t send_records(gossip *self, bool only_news, bool one_batch, uint64_t now_us)
+static bool mark_passed_on(census_record *record, uint32_t link, bool passed)
 {
-    const census *table = self->table;
-    size_t total = 0;
-    for (size_t visited = 0; visited < table->count; visited++, self->cursor++) {
-        census_record *record = table->records[self->cursor % table->count];
-        if (!record->upstream || (only_news && !record->news))
-            continue;
-        size_t before = self->record.size;
-        census_write(record, &self->record);
-        if (self->record.size > MAX_RECORD_BYTES) {
-            send_batch(self, before, now_us);
-            total += before;
-            if (one_batch)
-                return total;
-            census_write(record, &self->record);
-        }
-        record->news = false;
-    }
-    total += self->record.size;
-    if (self->record.size)
-        send_batch(self, self->record.size, now_us);
-    return total;
+    uint64_t *word = &record->passed_on[link / 64], bit = UINT64_C(1) << link % 64;
+    bool was = *word & bit;
+    *word = passed ? *word | bit : *word & ~bit;
+    return was;
 }
 
-void gossip_spread(gossip *self, uint64_t now_us)
+/* Adds a record to the link's batch, first sending the batch if it is full. */
+static void add_record(gossip *self, uint32_t link, const census_record *record, uint64_t now_us)
 {
-    if (send_records(self, true, false, now_us))
+    size_t before = self->record.size;
+    census_write(record, &self->record);
+    if (self->record.size <= MAX_RECORD_BYTES)
+        return;
+    send_batch(self, link, before, now_us);
+    census_write(record, &self->record);
+}
+
+/* Replaces each node's first edge on its shortest path to the link's receiver by its last. */
+static void find_last_edges(const graph *claims, uint32_t edge, graph_tree *paths)
+{
+    graph_search(claims, claims->edges[edge].to, GRAPH_TO_ROOT, paths);
+    for (uint32_t i = 1; i < paths->found; i++) {
+        uint32_t v = paths->order[i];
+        if (paths->hops[v] > 1)
+            paths->via[v] = paths->via[claims->edges[paths->via[v]].to];
+    }
+}
+
+/* Only records with a path to here are sent, which lets those of dead nodes and of earlier runs die
+ * out. One that claims nothing is about to change, and can wait for a repeat. */
+static void spread_on(gossip *self, uint32_t link, graph_tree *paths, bool lossy, uint64_t now_us)
+{
+    const census *table = self->table;
+    uint32_t edge = table->view.own_edges[link];
+    uint64_t neighbour = edge == GRAPH_NONE ? 0 : table->records[table->claims.edges[edge].to]->id;
+    /* What went out before the neighbour was known may have gone out before it was up. */
+    for (size_t i = 0; neighbour && neighbour != self->neighbours[link] && i < table->count; i++)
+        mark_passed_on(table->records[i], link, false);
+    self->neighbours[link] = neighbour;
+    bool routed = neighbour && !lossy;
+    if (routed)
+        find_last_edges(&table->claims, edge, paths);
+    for (size_t i = 0; i < table->count; i++) {
+        census_record *record = table->records[i];
+        if (record->upstream && record->claim_count && (!routed || paths->via[i] == edge) &&
+            !mark_passed_on(record, link, true))
+            add_record(self, link, record, now_us);
+    }
+    if (self->record.size) {
+        send_batch(self, link, self->record.size, now_us);
         self->quiet_us = FIRST_QUIET_US;
+    }
+}
+
+void gossip_spread(gossip *self, double loss, uint64_t now_us)
+{
+    self->copies = BASE_MIN(sender_copies(loss), MAX_COPIES);
+    uint32_t out_count = self->table->own->out_count;
+    graph_tree paths;
+    graph_tree_init(&paths, &self->table->claims);
+    self->turn++;
+    for (uint32_t i = 0; i < out_count; i++)
+        spread_on(self, (self->turn + i) % out_count, &paths, loss > 0, now_us);
+    graph_tree_free(&paths);
+}
+
+/* Sends up to `most` records on every link, going on from the last ones sent. The links take turns
+ * to be first, in case they share a queue that overflows. */
+static void send_records(gossip *self, size_t most, uint64_t now_us)
+{
+    const census *table = self->table;
+    size_t count = BASE_MIN(most, table->count);
+    self->copies = 1;
+    self->turn++;
+    for (uint32_t i = 0; i < table->own->out_count; i++) {
+        uint32_t link = (self->turn + i) % table->own->out_count;
+        for (size_t k = 0; k < count; k++) {
+            const census_record *record = table->records[(self->cursor + k) % table->count];
+            if (record->upstream)
+                add_record(self, link, record, now_us);
+        }
+        if (self->record.size)
+            send_batch(self, link, self->record.size, now_us);
+    }
+    self->cursor += count + (count == table->count);
 }
 
 static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
@@ -114,8 +170,10 @@ static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
     self->quiet_us = BASE_MIN(self->quiet_us, longest_us);
     if (now_us >= BASE_MAX(self->spoke_us + self->quiet_us, self->credit_us)) {
         bool routine = need == GOSSIP_SETTLED && self->quiet_us == longest_us;
-        uint64_t bytes = send_records(self, false, routine, now_us) + 2 * WIRE_OVERHEAD;
-        uint64_t cost_us = bytes * self->table->own->out_count * SECOND / REPEAT_BYTES_PER_SECOND;
+        uint64_t before = self->out->totals->bytes_sent;
+        send_records(self, routine ? ROUTINE_RECORDS : SIZE_MAX, now_us);
+        uint64_t bytes = self->out->totals->bytes_sent - before;
+        uint64_t cost_us = bytes * SECOND / REPEAT_BYTES_PER_SECOND;
         self->credit_us = BASE_MAX(self->credit_us + REPEAT_BURST_US, now_us) +
                           BASE_MIN(cost_us, REPEAT_BURST_US);
         self->credit_us -= BASE_MIN(self->credit_us, REPEAT_BURST_US);

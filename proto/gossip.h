@@ -1,5 +1,7 @@
 /* Greetings: a link's token, a sign of life, and the census's records. A record is passed on once
- * when it is news, and all are repeated, ever more rarely, when no news has come for a while. */
+ * when it is news: on every link that is still open, but to a known neighbour only by the last node
+ * on the shortest path there. All records are repeated on all links, ever more rarely, when no news
+ * has come for a while. */
 #ifndef QUDRC_GOSSIP_H
 #define QUDRC_GOSSIP_H
 
@@ -35,6 +37,9 @@ typedef struct {
     uint64_t spoke_us;  /* records were last sent */
     uint64_t credit_us; /* repeats cost time, and wait until this is past */
     size_t cursor;
+    unsigned copies;                       /* of the batch being sent */
+    uint32_t turn;                         /* the link that is served first */
+    uint64_t neighbours[QUDRC_MAX_DEGREE]; /* by link: the id of its claimer, or 0 */
     base_buffer record;
 } gossip;
 
@@ -46,8 +51,9 @@ void gossip_hurry(gossip *self);
 /* After an epoch proved that all members have the same view. */
 void gossip_relax(gossip *self);
 
-/* Passes on the news in a census that has just been evaluated. */
-void gossip_spread(gossip *self, uint64_t now_us);
+/* Passes on the news in a census that has just been evaluated. Where this node sees loss, it goes
+ * out on every link and in copies. */
+void gossip_spread(gossip *self, double loss, uint64_t now_us);
 /* Greets on every link now. */
 void gossip_greet(gossip *self, unsigned copies, uint64_t now_us);
 /* Sends the greetings and repeats that are due, and returns when more will be. */

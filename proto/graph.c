@@ -55,7 +55,8 @@ void graph_search(const graph *self, uint32_t root, graph_direction direction, g
     tree->hops[root] = tree->depth = 0;
     tree->via[root] = GRAPH_NONE;
     tree->order[0] = root;
-    for (uint32_t done = 0, found = 1; done < found; done++) {
+    tree->found = 1;
+    for (uint32_t done = 0; done < tree->found && tree->found < self->node_count; done++) {
         uint32_t v = tree->order[done];
         for (uint32_t i = index->start[v]; i < index->start[v + 1]; i++) {
             const graph_edge *edge = &self->edges[index->list[i]];
@@ -64,7 +65,7 @@ void graph_search(const graph *self, uint32_t root, graph_direction direction, g
                 continue;
             tree->hops[next] = tree->depth = tree->hops[v] + 1;
             tree->via[next] = index->list[i];
-            tree->order[found++] = next;
+            tree->order[tree->found++] = next;
         }
     }
 }

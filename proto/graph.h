@@ -27,10 +27,10 @@ typedef enum { GRAPH_FROM_ROOT, GRAPH_TO_ROOT } graph_direction;
 
 /* Shortest paths between a root and all nodes. */
 typedef struct {
-    uint32_t *hops; /* GRAPH_NONE where there is no path */
-    uint32_t *via;  /* the edge that joins a node to its parent */
-    uint32_t *order;
-    uint32_t depth;
+    uint32_t *hops;  /* GRAPH_NONE where there is no path */
+    uint32_t *via;   /* the edge that joins a node to its parent */
+    uint32_t *order; /* the nodes found, nearest first */
+    uint32_t found, depth;
 } graph_tree;
 
 void graph_init(graph *self, uint32_t node_count, const graph_edge *edges, uint32_t edge_count);

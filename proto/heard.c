@@ -5,7 +5,7 @@
 #define MIN_SILENCE_US (4 * SECOND)
 
 enum {
-    RECENT_DATAGRAMS = 512,
+    RECENT_DATAGRAMS = 256,
     MAX_COUNTED_GAP = 16, /* a longer gap is an outage, which says little about the loss */
     MAX_SILENT_BEATS = 48,
 };
@@ -71,7 +71,8 @@ static heard_order slide(heard_window *window, uint64_t counter, uint64_t *gap)
     return HEARD_LATE;
 }
 
-heard_order heard_note(heard_link *link, const wire_header *header, size_t size, uint64_t now_us)
+heard_order heard_note(const heard_table *self, heard_link *link, const wire_header *header,
+                       size_t size, uint64_t now_us)
 {
     uint64_t gap = 0;
     heard_order order = slide(&link->windows[header->repeat], header->counter, &gap);
@@ -84,17 +85,18 @@ heard_order heard_note(heard_link *link, const wire_header *header, size_t size,
     /* Repeats are left out of the loss: where they overflow a queue, they would call for more. */
     if (header->repeat || order > HEARD_LATE)
         return order;
+    heard_tally *recent = &link->recent[self->heavy];
     if (order == HEARD_NEWEST) {
         link->lost += gap;
-        link->recent += (uint32_t)BASE_MIN(gap, MAX_COUNTED_GAP) + 1;
+        recent->sent += (uint32_t)BASE_MIN(gap, MAX_COUNTED_GAP) + 1;
     } else {
         link->lost--;
     }
-    link->recent_got = BASE_MIN(link->recent_got + 1, link->recent);
-    if (link->recent > RECENT_DATAGRAMS) {
-        uint32_t missed = link->recent - link->recent_got;
-        link->recent_got /= 2;
-        link->recent = link->recent_got + missed / 2;
+    recent->got = BASE_MIN(recent->got + 1, recent->sent);
+    if (recent->sent > RECENT_DATAGRAMS) {
+        uint32_t missed = recent->sent - recent->got;
+        recent->got /= 2;
+        recent->sent = recent->got + missed / 2;
     }
     return order;
 }
@@ -102,7 +104,9 @@ heard_order heard_note(heard_link *link, const wire_header *header, size_t size,
 /* Long enough that the link's loss would explain it less than once in 2^30 beats. */
 static uint64_t allowed_silence_us(const heard_link *link)
 {
-    double loss = (link->recent - link->recent_got + 0.25) / (link->recent + 4.0), chance = 1;
+    double sent = link->recent[0].sent + link->recent[1].sent;
+    double got = link->recent[0].got + link->recent[1].got;
+    double loss = (sent - got + 0.25) / (sent + 4), chance = 1;
     uint64_t beats = 0;
     for (; beats < MAX_SILENT_BEATS && chance > 0x1p-30; beats++)
         chance *= loss;
@@ -128,13 +132,16 @@ uint64_t heard_expire(heard_table *self, uint64_t now_us, bool *changed)
 
 double heard_loss(const heard_table *self)
 {
-    double recent = 8, missed = 0; /* a few datagrams prove little */
+    double sent = 8, missed = 0; /* a few datagrams prove little */
+    bool any_member = false;     /* then strangers, whose gaps a replay can fake, do not count */
+    for (size_t i = 0; i < self->count; i++)
+        any_member |= self->links[i].port != GRAPH_NONE;
     for (size_t i = 0; i < self->count; i++) {
         const heard_link *link = &self->links[i];
-        if (link->alive && link->port != GRAPH_NONE) {
-            recent += link->recent;
-            missed += link->recent - link->recent_got;
+        if (link->alive && (link->port != GRAPH_NONE || !any_member)) {
+            sent += link->recent[self->heavy].sent;
+            missed += link->recent[self->heavy].sent - link->recent[self->heavy].got;
         }
     }
-    return missed / recent;
+    return missed / sent;
 }

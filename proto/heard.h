@@ -17,6 +17,11 @@ typedef struct {
     uint64_t seen; /* bit k: counter end - 1 - k has come */
 } heard_window;
 
+/* Of the latest first transmissions. */
+typedef struct {
+    uint32_t sent, got;
+} heard_tally;
+
 typedef struct {
     uint8_t boot[WIRE_BOOT_BYTES];
     uint8_t link;
@@ -24,14 +29,15 @@ typedef struct {
     uint32_t port;  /* in the open epoch, or GRAPH_NONE */
     bool alive, idle, was_member;
     uint64_t heard_us;
-    heard_window windows[2];     /* first transmissions, and repeats */
-    uint32_t recent, recent_got; /* first transmissions */
+    heard_window windows[2]; /* first transmissions, and repeats */
+    heard_tally recent[2];   /* in light traffic, and in heavy */
     uint64_t datagrams, bytes, lost;
 } heard_link;
 
 typedef struct {
     heard_link *links;
     size_t count;
+    bool heavy; /* large frames are under way, so a loss may be a full queue's doing */
 } heard_table;
 
 typedef enum { HEARD_NEWEST, HEARD_LATE, HEARD_BEFORE, HEARD_TOO_OLD } heard_order;
@@ -44,12 +50,13 @@ heard_link *heard_find(heard_table *self, const wire_header *header);
 heard_link *heard_add(heard_table *self, const wire_header *header);
 
 /* Counts a datagram. Only the newest is a sign of life. */
-heard_order heard_note(heard_link *link, const wire_header *header, size_t size, uint64_t now_us);
+heard_order heard_note(const heard_table *self, heard_link *link, const wire_header *header,
+                       size_t size, uint64_t now_us);
 
 /* Marks links that have been silent for too long as dead. Returns when the next one may be. */
 uint64_t heard_expire(heard_table *self, uint64_t now_us, bool *changed);
 
-/* The recent share of datagrams lost on the living links. */
+/* The recent share of datagrams lost on the living links, in the present kind of traffic. */
 double heard_loss(const heard_table *self);
 
 #endif

@@ -15,7 +15,7 @@ static heard_order note(qudrc_node *node, heard_link *link, const wire_header *h
                         uint64_t now_us)
 {
     bool was_alive = link->alive;
-    heard_order order = heard_note(link, header, size, now_us);
+    heard_order order = heard_note(&node->heard, link, header, size, now_us);
     node->claims_stale |= link->alive != was_alive;
     return order;
 }

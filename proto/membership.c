@@ -61,7 +61,7 @@ void membership_close_epoch(qudrc_node *node)
     epoch_free(node->current);
     node->current = NULL;
     node->greetings.status = (gossip_status){0};
-    node->farewell_heard = false;
+    node->farewell_heard = node->heard.heavy = false;
     node->farewells_left = 0;
     node->round = 0;
     node->primal_residual = node->dual_residual = node->level = NAN;
@@ -159,7 +159,7 @@ static void evaluate(qudrc_node *node, uint64_t now_us)
     claim_links(node);
     if (table->changed)
         census_evaluate(table, now_us);
-    gossip_spread(&node->greetings, now_us);
+    gossip_spread(&node->greetings, heard_loss(&node->heard), now_us);
 
     node->evaluated_us = now_us;
     if (table->view.digest != digest)

@@ -251,6 +251,7 @@ uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
         node->chores_us = membership_update(node, now_us);
     uint64_t next_us = node->finished ? QUDRC_NEVER : course_advance(node, now_us);
     if (chores && !node->finished) {
+        course_note_loss(node);
         feel_pulse(node, now_us);
         uint64_t greet_us = gossip_tick(&node->greetings, need_for_gossip(node), now_us);
         complain(node, now_us);

@@ -72,6 +72,8 @@ void membership_renew(qudrc_node *node);
 void membership_close_epoch(qudrc_node *node);
 
 uint64_t course_advance(qudrc_node *node, uint64_t now_us);
+/* Raises the loss that the sender reckons with to what this node sees, and returns that, coded. */
+int64_t course_note_loss(qudrc_node *node);
 /* Stops waiting for the others to have their result. */
 void course_end(qudrc_node *node, bool all_have_result, uint64_t now_us);
 

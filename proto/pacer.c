@@ -3,6 +3,9 @@
 #include <math.h>
 
 #define FIRST_STEP_US (25.0 * MILLISECOND)
+#define PATIENCE 4.0 /* steps before the first resend */
+#define LOSSY_PATIENCE 1.5
+#define LOSSY_BACKOFF 1.25
 #define MAX_PASS_US (20.0 * SECOND)
 #define STALLED_BYTES_PER_SECOND 3000.0 /* what a long stall falls to: under half of 64 kbit/s */
 
@@ -10,6 +13,10 @@ enum {
     BURST_DATAGRAMS = 32, /* per link and millisecond, which a socket's default buffer holds */
     COPY_BYTES = 2500,    /* the most that the copies of one send may add on a link */
     RIDE_ALONG_BYTES = 64,
+    LINKS_AWAITED = 20, /* about how many links' losses hold up one step */
+    MAX_PASSES_NEEDED = 16,
+    GUESSED_EXCHANGES = 3, /* in which the first guess at a step's time is quickly brought down */
+    SHORTEST_GAP_US = 25,
     DATAGRAM_COST = WIRE_OVERHEAD + 40, /* with the IP, UDP and message headers */
 };
 
@@ -18,6 +25,7 @@ void pacer_init(pacer *self, averaging *source, sender *out, uint32_t label)
     *self = (pacer){.source = source,
                     .out = out,
                     .label = label,
+                    .random = base_mix(label) + source->rank,
                     .ports = base_alloc(source->out_count, sizeof(pacer_port)),
                     .step_us = FIRST_STEP_US,
                     .usual_bytes = 2 * DATAGRAM_COST};
@@ -33,21 +41,26 @@ void pacer_free(pacer *self)
     *self = (pacer){0};
 }
 
-static bool lossy(const pacer *self)
+static double loss(const pacer *self)
 {
-    return self->out->loss > 0;
+    return fmax(self->out->loss[0], self->out->loss[self->heavy]);
 }
 
-/* What one pass over all the frames kept would put on the wire. */
-static double kept_bytes(const pacer *self)
+/* What a pass over the frames kept would put on the wire: on all links, or on the fullest. */
+static double kept_bytes(const pacer *self, bool all)
 {
-    double bytes = 0;
+    double bytes = all ? 0 : DATAGRAM_COST;
     for (uint32_t port = 0; port < self->source->out_count; port++) {
         const stream *frames = &self->source->out[port];
-        if (frames->first < frames->end)
-            bytes += (double)frames->bytes + DATAGRAM_COST;
+        double link_bytes = frames->first < frames->end ? (double)frames->bytes + DATAGRAM_COST : 0;
+        bytes = all ? bytes + link_bytes : BASE_MAX(bytes, link_bytes);
     }
     return bytes;
+}
+
+static unsigned copies_of(const pacer *self, size_t bytes)
+{
+    return (unsigned)BASE_MIN(sender_copies(self->out->loss[0]), 1 + COPY_BYTES / bytes);
 }
 
 void pacer_begin_step(pacer *self, uint64_t now_us)
@@ -55,22 +68,46 @@ void pacer_begin_step(pacer *self, uint64_t now_us)
     self->step_began_us = now_us;
 }
 
+/* How many resending passes the loss accounts for in a step; 0 if most steps need none. */
+static unsigned passes_needed(const pacer *self)
+{
+    size_t datagrams = self->source->frame_bytes / STREAM_PIECE_BYTES + 1;
+    double missing = (double)datagrams * LINKS_AWAITED;
+    for (unsigned copy = copies_of(self, self->source->frame_bytes + DATAGRAM_COST); copy > 0;
+         copy--)
+        missing *= loss(self);
+    unsigned passes = 0;
+    for (; missing > 0.5 && passes < MAX_PASSES_NEEDED; passes++)
+        missing *= loss(self);
+    return passes;
+}
+
+/* Under loss a long step is mostly the timer's own wait, which must not lengthen the timer without
+ * end. Where stalls are rare they count for little. Where they are the rule, the timer grows only
+ * if a step takes more passes than the loss explains. */
 void pacer_end_step(pacer *self, uint64_t now_us)
 {
-    /* Under loss a long step is mostly the timer's own wait, which must not lengthen the timer. */
-    double cap = lossy(self) ? 1.5 : 4, gain = lossy(self) ? 0.125 : 0.25;
-    double took_us = fmin((double)(now_us - self->step_began_us), cap * self->step_us + 100);
-    self->step_us += gain * (took_us - self->step_us);
-    self->usual_bytes += gain * (fmax(kept_bytes(self), DATAGRAM_COST) - self->usual_bytes);
+    double took_us = (double)(now_us - self->step_began_us), explained = LOSSY_PATIENCE;
+    unsigned passes = passes_needed(self);
+    for (unsigned pass = 0; pass < passes; pass++)
+        explained = LOSSY_PATIENCE + LOSSY_BACKOFF * explained;
+    double cap = loss(self) > 0 ? LOSSY_PATIENCE : PATIENCE, gain = loss(self) > 0 ? 0.125 : 0.25;
+    took_us = fmin(passes ? took_us / explained : took_us, cap * self->step_us + 100);
+    bool guessing = self->source->number <= GUESSED_EXCHANGES && took_us < self->step_us;
+    self->step_us += (guessing ? 0.5 : gain) * (took_us - self->step_us);
+    self->usual_bytes += gain * (kept_bytes(self, false) - self->usual_bytes);
     self->step_began_us = now_us;
 }
 
 /* Frames that are larger than usual take longer, if the link is slow. */
 static uint64_t patience_us(const pacer *self)
 {
-    double wait_us =
-        lossy(self) ? 1.5 * self->step_us + MILLISECOND : 4 * self->step_us + 20 * MILLISECOND;
-    double scaled_us = fmin(wait_us * kept_bytes(self) / self->usual_bytes, SECOND);
+    /* In an epoch's first exchange, too little has been heard to say that nothing gets lost. */
+    bool wary = loss(self) > 0 || self->source->number == 1;
+    double wait_us = wary ? LOSSY_PATIENCE * self->step_us + MILLISECOND
+                          : PATIENCE * self->step_us + 20 * MILLISECOND;
+    double scaled_us =
+        fmin(wait_us * kept_bytes(self, false) / self->usual_bytes, wary ? SECOND / 8 : SECOND);
     return (uint64_t)fmin(fmax(wait_us, scaled_us), MAX_PASS_US);
 }
 
@@ -89,11 +126,12 @@ static void send_unsent(pacer *self, uint32_t port, uint64_t patience, uint64_t 
     pacer_port *state = &self->ports[port];
     const stream *frames = &self->source->out[port];
     /* Under loss, the last frame rides along with the next if both are small. */
-    if (lossy(self) && state->unsent > frames->first &&
+    if (loss(self) > 0 && state->unsent > frames->first &&
         stream_piece_size(frames, state->unsent - 1) <= RIDE_ALONG_BYTES &&
         stream_piece_size(frames, state->unsent) <= WIRE_MAX_MESSAGE / 2)
         state->unsent--;
     state->copy_from = state->unsent;
+
     for (int i = 0; i < BURST_DATAGRAMS && state->unsent < frames->end; i++) {
         state->unsent = send_pieces(self, port, state->unsent, frames->end, false, now_us);
         state->copy_bytes += self->out->message.size + DATAGRAM_COST;
@@ -108,10 +146,10 @@ static void send_unsent(pacer *self, uint32_t port, uint64_t patience, uint64_t 
 /* Copies follow the originals of all links, so that a full queue drops copies first. */
 static void send_copies(pacer *self, uint64_t now_us)
 {
-    for (unsigned copy = 1; copy < sender_copies(self->out); copy++) {
+    for (unsigned copy = 1; copy < sender_copies(self->out->loss[0]); copy++) {
         for (uint32_t port = 0; port < self->source->out_count; port++) {
             const pacer_port *state = &self->ports[port];
-            if (state->copy_bytes == 0 || state->copy_bytes * copy > COPY_BYTES)
+            if (state->copy_bytes == 0 || copy >= copies_of(self, state->copy_bytes))
                 continue;
             for (uint64_t next = state->copy_from; next < state->unsent;)
                 next = send_pieces(self, port, next, state->unsent, true, now_us);
@@ -119,6 +157,12 @@ static void send_copies(pacer *self, uint64_t now_us)
     }
     for (uint32_t port = 0; port < self->source->out_count; port++)
         self->ports[port].copy_bytes = 0;
+}
+
+/* Links that share a short queue must not resend in step, or the same one always overflows it. */
+static uint64_t dither(pacer *self, double gap_us)
+{
+    return (uint64_t)(gap_us * (0.5 + base_random_unit(&self->random))) + SHORTEST_GAP_US;
 }
 
 /* A pass is spread evenly over its time, so passes that grow longer come to fit any link. */
@@ -132,11 +176,12 @@ static void resend(pacer *self, uint32_t port, uint64_t now_us)
     state->cursor = send_pieces(self, port, from, frames->end, true, now_us);
     double share = (double)(state->cursor - from) / (double)(frames->end - frames->first);
     uint64_t began_us = BASE_MAX(state->resend_us + MILLISECOND, now_us) - MILLISECOND;
-    state->resend_us = began_us + (uint64_t)(share * (double)state->pass_us) + 25;
+    state->resend_us = began_us + dither(self, share * (double)state->pass_us);
     if (state->cursor < frames->end)
         return;
-    double slowest_us = fmin(kept_bytes(self) / STALLED_BYTES_PER_SECOND * SECOND, MAX_PASS_US);
-    double longer_us = (double)state->pass_us * (lossy(self) ? 1.25 : 2);
+    double slowest_us =
+        fmin(kept_bytes(self, true) / STALLED_BYTES_PER_SECOND * SECOND, MAX_PASS_US);
+    double longer_us = (double)state->pass_us * (loss(self) > 0 ? LOSSY_BACKOFF : 2);
     double limit_us = fmax(fmax(slowest_us, 200.0 * MILLISECOND), (double)state->pass_us);
     state->pass_us = (uint64_t)fmin(longer_us, limit_us);
 }

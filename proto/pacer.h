@@ -21,8 +21,9 @@ typedef struct {
     sender *out;
     uint32_t label; /* names the epoch in every message */
     pacer_port *ports;
+    bool heavy;                  /* the exchange has large frames */
     double step_us, usual_bytes; /* running means */
-    uint64_t step_began_us, burst_us;
+    uint64_t step_began_us, burst_us, random;
 } pacer;
 
 void pacer_init(pacer *self, averaging *source, sender *out, uint32_t label);

@@ -27,10 +27,10 @@ void sender_send(sender *self, uint32_t link, bool repeat, uint64_t now_us)
     self->actions->send(self->actions->self, link, datagram, size);
 }
 
-unsigned sender_copies(const sender *self)
+unsigned sender_copies(double loss)
 {
     unsigned copies = 1;
-    for (double all_lost = self->loss; all_lost > 0.025 && copies < MAX_COPIES; copies++)
-        all_lost *= self->loss;
+    for (double all_lost = loss; all_lost > 0.02 && copies < MAX_COPIES; copies++)
+        all_lost *= loss;
     return copies;
 }

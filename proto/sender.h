@@ -17,7 +17,7 @@ typedef struct {
     uint8_t key[QUDRC_KEY_BYTES];
     uint8_t boot[WIRE_BOOT_BYTES];
     base_buffer message;
-    double loss; /* the worst that the cluster sees */
+    double loss[2]; /* the worst that the cluster sees: in light traffic, and in heavy */
     sender_link links[QUDRC_MAX_DEGREE];
 } sender;
 
@@ -25,7 +25,7 @@ typedef struct {
 base_buffer *sender_begin(sender *self, wire_kind kind);
 void sender_send(sender *self, uint32_t link, bool repeat, uint64_t now_us);
 
-/* How often to send a small message so that it is lost about once in a hundred times. */
-unsigned sender_copies(const sender *self);
+/* How often to send a small message so that it is seldom lost. */
+unsigned sender_copies(double loss);
 
 #endif

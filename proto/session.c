@@ -50,9 +50,9 @@ static void report_fault(session *self)
 static void solving(session *self)
 {
     uint32_t round = self->loop.round;
-    aladin_state state = aladin_advance(&self->loop);
+    aladin_state state = rounds_advance(&self->loop);
     self->round_ended = self->loop.round != round;
-    if (self->round_ended && self->options->want_objective && !self->loop.fault.message[0])
+    if (self->round_ended && self->options->want_objective && aladin_healthy(&self->loop))
         self->objective = model_objective(&self->problem, self->loop.z, self->cluster.node_count);
     if (state == ALADIN_FAULT) {
         announce(self, self->loop.faulty, self->loop.fault.message, report_fault);
@@ -64,8 +64,9 @@ static void solving(session *self)
 
 static void start_solving(session *self)
 {
-    aladin_start(&self->loop, &self->problem, &self->options->solver, self->cluster, self->memory,
-                 &self->exchange);
+    aladin_init(&self->loop, &self->problem, &self->options->solver, self->cluster, self->memory,
+                &self->exchange);
+    rounds_begin(&self->loop);
     self->next = solving;
 }
 

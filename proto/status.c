@@ -70,7 +70,7 @@ static void explain_links(const qudrc_node *node, clause *text)
     const qudrc_options *options = &node->options;
     text->lead = "no path leads back from out-neighbour ";
     for (size_t link = 0; link < options->out_count && options->out_labels; link++)
-        if (table->view.own_link_open[link])
+        if (table->view.own_edges[link] == GRAPH_NONE)
             add_item(text, options->out_labels[link]);
     next_clause(text, " (not running, blocked, or not strongly connected)", "nothing comes from ");
     for (size_t i = 0; i < table->count; i++) {

@@ -7,6 +7,7 @@
 
 #define ZERO_FRACTION 0x1p-20 /* of the primal scale: a smaller z counts as zero */
 #define ROUNDING 0x1p-42
+#define ERROR_MARGIN 2.0     /* between the tolerance and the error that a probe may find */
 #define FLOOR_LEVELS 4.0     /* a fixed level keeps the residuals about this many levels up */
 #define FLOOR_WAY_LEFT 16.0  /* levels */
 #define FLOOR_IMBALANCE 16.0 /* a level must resolve at least this part of the gradients */
@@ -54,11 +55,13 @@ stop_verdict stop_judge(stop_test *self, const qudrc_solver *solver, const stop_
     double allowed = at_zero
                          ? fmax(solver->tolerance * ZERO_FRACTION, ROUNDING) * round->primal_scale
                          : solver->tolerance * size;
+    self->allowed_error = ERROR_MARGIN * allowed;
     bool nothing_to_do = round->primal_scale == 0 && residual == 0 && round->gradient_scale == 0;
     if (nothing_to_do || (fmax(fmax(residual, round->level), way_left) <= allowed &&
                           round->imbalance <= solver->tolerance * round->gradient_scale))
         return at_zero ? STOP_AT_ZERO : STOP_AT_TOLERANCE;
 
+    self->allowed_error = FLOOR_WAY_LEFT * solver->delta;
     if (solver->delta > 0 && residual <= FLOOR_LEVELS * solver->delta &&
         way_left <= FLOOR_WAY_LEFT * solver->delta &&
         round->level_imbalance * FLOOR_IMBALANCE <= round->gradient_scale)

@@ -22,7 +22,8 @@ typedef struct {
     size_t dimension;
     double *marked_z; /* z when the residual last fell to a quarter */
     double marked_residual;
-    double way_left; /* what z's travel up to that mark says is still to come */
+    double way_left;      /* what z's travel up to that mark says is still to come */
+    double allowed_error; /* what the last verdict promises */
 } stop_test;
 
 void stop_init(stop_test *self, size_t dimension);

@@ -79,12 +79,8 @@ static void mark_members(census *self)
     graph_tree paths;
     graph_tree_init(&paths, &self->claims);
     graph_search(&self->claims, own, GRAPH_TO_ROOT, &paths);
-    for (size_t i = 0; i < self->count; i++) {
-        census_record *record = self->records[i];
-        bool upstream = paths.hops[i] != GRAPH_NONE;
-        record->news |= upstream && !record->upstream;
-        record->upstream = upstream;
-    }
+    for (size_t i = 0; i < self->count; i++)
+        self->records[i]->upstream = paths.hops[i] != GRAPH_NONE;
     graph_search(&self->claims, own, GRAPH_FROM_ROOT, &paths);
     for (size_t i = 0; i < self->count; i++)
         self->records[i]->member = self->records[i]->upstream && paths.hops[i] != GRAPH_NONE;
@@ -101,20 +97,21 @@ static void add_member(census *self, uint32_t index)
     view->peers = BASE_MAX(view->peers, record->peers);
     view->digest += identity;
     for (uint32_t port = 0; port < graph_degree(&self->claims.out, index); port++) {
-        const graph_edge *edge = &self->claims.edges[graph_edge_at(&self->claims.out, index, port)];
+        uint32_t e = graph_edge_at(&self->claims.out, index, port);
+        const graph_edge *edge = &self->claims.edges[e];
         if (!self->records[edge->to]->member)
             continue;
         view->contested |= claimed[edge->link];
         view->own_contested |= claimed[edge->link] && record == self->own;
         claimed[edge->link] = true;
+        if (record == self->own)
+            view->own_edges[edge->link] = e;
         view->digest += base_mix(base_mix(identity + edge->link) + self->records[edge->to]->id);
     }
     record->open_count = 0;
     for (uint32_t link = 0; link < record->out_count; link++) {
         if (!claimed[link] && record->open_count++ == 0)
             record->first_open = link;
-        if (record == self->own)
-            view->own_link_open[link] = !claimed[link];
     }
     view->complete &= record->open_count == 0;
 }
@@ -129,6 +126,7 @@ void census_evaluate(census *self, uint64_t now_us)
         forget_strangers(self, now_us);
     } while (self->count != count);
     self->view = (census_view){.complete = true};
+    memset(self->view.own_edges, 0xff, sizeof self->view.own_edges);
     for (uint32_t i = 0; i < self->count; i++)
         if (self->records[i]->member)
             add_member(self, i);

@@ -1,0 +1,119 @@
+"""A cluster's folder, driven through qudrc's command line as a user would."""
+
+import csv
+import json
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench import system
+
+ERROR = 1e-4
+FIRST_PORT = 20000
+TREE = "solver.averaging=tree"
+TRACED = ("node.trace=trace.csv", "node.trace_vectors=yes")
+
+
+def engine(name: str) -> str:
+    return f"solver.averaging={name}"
+
+
+def exactly(rounds: int) -> tuple[str, str]:
+    return "solver.tolerance=0", f"solver.max_rounds={rounds}"
+
+
+def error(answers: Any, optimum: np.ndarray) -> float:
+    """The largest difference from the optimum, over all nodes and entries."""
+    return float(np.abs(np.asarray(answers) - optimum).max())
+
+
+def require_error(who: str, answers: Any, optimum: np.ndarray) -> float:
+    found = error(answers, optimum)
+    if not found <= ERROR:
+        raise system.Failure(f"{who} ended with an error of {found:.2g}")
+    return found
+
+
+def rounds_needed(who: str, history: Sequence[Any], optimum: np.ndarray) -> int:
+    """The first round whose answers are within ERROR."""
+    for done, answers in enumerate(history, start=1):
+        if error(answers, optimum) <= ERROR:
+            return done
+    raise system.Failure(f"{who} did not reach {ERROR} in {len(history)} rounds")
+
+
+@dataclass(frozen=True)
+class Run:
+    result: dict[str, Any]
+    cost: system.Measured
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What every section is given."""
+
+    build: Path
+    seeds: range
+
+    def program(self, name: str) -> Path:
+        return self.build / "bench" / name
+
+    @property
+    def scratch(self) -> Path:
+        return self.build / "bench" / "scratch"
+
+
+class Cluster:
+    def __init__(
+        self, bench: Bench, name: str, nodes: int, seed: int, *options: object
+    ) -> None:
+        self.qudrc = bench.build / "qudrc"
+        self.seed = seed
+        self.folder = bench.scratch / f"{name}-{nodes}-{seed}"
+        shutil.rmtree(self.folder, ignore_errors=True)
+        system.run(
+            [self.qudrc, "init", self.folder, "--nodes", nodes, "--seed", seed]
+            + ["--port", FIRST_PORT, "--set", "node.trace=", *options]
+        )
+        self.nodes = sorted(path.parent for path in self.folder.glob("*/node.conf"))
+
+    def links(self) -> list[tuple[int, int]]:
+        """Each as (from, to), by position in nodes."""
+        position = {node.name: i for i, node in enumerate(self.nodes)}
+        lines = (self.folder / "edges.txt").read_text().splitlines()
+        pairs = (line.split(" -> ") for line in lines if not line.startswith("#"))
+        return [(position[source], position[sink]) for source, sink in pairs]
+
+    def _launch(
+        self,
+        command: Sequence[object],
+        settings: Sequence[str],
+        watch: Callable[[int], None] | None = None,
+    ) -> Run:
+        sets = [word for setting in settings for word in ("--set", setting)]
+        words = [self.qudrc, *command, self.folder, "--json", *sets]
+        cost = system.measure(words, watch=watch)
+        return Run(json.loads(cost.line), cost)
+
+    def run(self, *settings: str, watch: Callable[[int], None] | None = None) -> Run:
+        return self._launch(["run"], settings, watch)
+
+    def simulate(self, *settings: str, options: Sequence[object] = ()) -> Run:
+        return self._launch(["sim", "--seed", self.seed, *options], settings)
+
+    def traced(self, columns: Sequence[str]) -> np.ndarray:
+        """Columns of the last traced run, by round, node and column."""
+        nodes = []
+        for node in self.nodes:
+            with (node / "trace.csv").open() as file:
+                rows = csv.DictReader(file)
+                nodes.append([[float(row[name]) for name in columns] for row in rows])
+        return np.array(nodes).transpose(1, 0, 2)
+
+    def history(self, symbol: str, dimension: int) -> np.ndarray:
+        """The vector x or z of the last traced run, by round, node and entry."""
+        return self.traced([f"{symbol}{j + 1}" for j in range(dimension)])

@@ -1,0 +1,162 @@
+"""The contenders that are not qudrc, on the same costs and graphs."""
+
+import json
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bench import system
+from bench.cluster import ERROR, FIRST_PORT, Bench, require_error, rounds_needed
+from bench.problem import NODES, VARIABLES, Quadratic, paper_problems
+
+TCP = "tcp,self"
+SHARED_MEMORY = "^tcp,openib,ofi,uct"
+ALLREDUCE_ALGORITHMS = {"default": 0, "linear": 1, "reduce, then broadcast": 2}
+
+
+def _mpirun(transport: str, command: Sequence[object], **more: object) -> system.Measured:
+    parameters = {
+        "pml": "ob1",
+        "btl": transport,
+        "btl_tcp_if_include": "127.0.0.0/8",
+        "oob_tcp_if_include": "127.0.0.0/8",
+        "mpi_yield_when_idle": 1,  # ranks outnumber cores: spinning would cripple them
+        **more,
+    }
+    environment = {f"OMPI_MCA_{name}": str(value) for name, value in parameters.items()}
+    launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]
+    return system.measure(
+        [*launcher, "-n", NODES, *command], {**environment, "OPENBLAS_NUM_THREADS": "1"}
+    )
+
+
+def _weights(problem: Quadratic) -> tuple[np.ndarray, np.ndarray]:
+    """Uniform, as DISROPT makes them: row-stochastic and column-stochastic."""
+    hears = np.eye(NODES)
+    for source, sink in problem.links():
+        hears[sink, source] = 1
+    return hears / hears.sum(1, keepdims=True), hears / hears.sum(0, keepdims=True)
+
+
+def _best_step(problem: Quadratic) -> tuple[float, int]:
+    """Runs DISROPT's recurrence for all step sizes at once, until the first is within ERROR."""
+    pull, push = _weights(problem)
+    steps = np.geomspace(1e-3, 0.2, 400)
+    x = np.zeros((len(steps), NODES, VARIABLES))
+    y = x + problem.vectors
+    for rounds in range(1, 200):
+        moved = pull @ x - steps[:, None, None] * y
+        y = push @ (y + np.einsum("ijk,sik->sij", problem.matrices, moved - x))
+        x = moved
+        errors = np.abs(x - problem.optimum).max(axis=(1, 2))
+        if errors.min() <= ERROR:
+            return float(steps[errors.argmin()]), rounds
+    raise system.Failure("no step size brings gradient tracking to the optimum")
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """DISROPT's solve loop on one problem."""
+
+    rounds: int
+    error: float
+    seconds: float
+    bytes: int
+    payload: int
+    launch_bytes: int  # of MPI's own start-up and shut-down, and the warm-up
+
+
+@cache
+def disropt(bench: Bench, transport: str) -> list[Tracking]:
+    problems = paper_problems(bench)
+    files, needed = [], []
+    for problem in problems:
+        step, rounds = _best_step(problem)
+        pull, push = _weights(problem)
+        files.append(problem.folder / "disropt.npz")
+        needed.append(rounds)
+        costs = {"matrices": problem.matrices, "vectors": problem.vectors}
+        np.savez(files[-1], pull=pull, push=push, step=step, rounds=rounds, **costs)
+    repeats = 1 if transport == TCP else 3
+    agent = [sys.executable, "-B", "-m", "bench.disropt_agent", repeats, *files]
+    launch = _mpirun(transport, agent)
+    results = json.loads(launch.line)
+    launch_bytes = launch.bytes - repeats * sum(result["bytes"] for result in results)
+    return [
+        Tracking(
+            rounds,
+            require_error("DISROPT", result["answers"], problem.optimum),
+            result["seconds"],
+            result["bytes"],
+            result["payload"],
+            launch_bytes,
+        )
+        for problem, rounds, result in zip(problems, needed, results)
+    ]
+
+
+@dataclass(frozen=True)
+class Allreduce:
+    history: list[list[float]]
+    seconds_per_round: float
+    cost: system.Measured
+
+
+def allreduce(bench: Bench, problem: Quadratic, rounds: int, algorithm: int) -> Allreduce:
+    costs = problem.folder / "costs.bin"
+    np.hstack([problem.matrices.reshape(NODES, -1), problem.vectors]).tofile(costs)
+    cost = _mpirun(
+        TCP,
+        [bench.program("allreduce"), costs, VARIABLES, rounds],
+        coll_tuned_use_dynamic_rules=int(algorithm != 0),
+        coll_tuned_allreduce_algorithm=algorithm,
+    )
+    result = json.loads(cost.line)
+    require_error("the MPI baseline", result["z"][-1], problem.optimum)
+    return Allreduce(result["z"], result["seconds"] / (rounds - 1), cost)
+
+
+@cache
+def allreduce_to_error(bench: Bench, problem: Quadratic) -> Allreduce:
+    """With the algorithm that sends the fewest messages."""
+    algorithm = ALLREDUCE_ALGORITHMS["linear"]
+    history = allreduce(bench, problem, 100, algorithm).history
+    rounds = rounds_needed("the MPI baseline", history, problem.optimum)
+    return allreduce(bench, problem, rounds, algorithm)
+
+
+def bare_loop(
+    bench: Bench, links: Sequence[tuple[int, int]], leaders: int, steps: int, size: int
+) -> float:
+    """Seconds of CPU per datagram, with a process for each node. The first leaders begin."""
+    with ExitStack() as stack:
+        children = []
+        for node, in_degree in Counter(sink for _, sink in links).items():
+            out = [FIRST_PORT + sink for source, sink in links if source == node]
+            numbers = [FIRST_PORT + node, in_degree, int(node < leaders), steps, size, *out]
+            child = stack.enter_context(
+                subprocess.Popen(
+                    [str(word) for word in (bench.program("bare_loop"), *numbers)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                )
+            )
+            stack.callback(child.kill)
+            children.append(child)
+            if not child.stdout or not child.stdout.readline():
+                raise system.Failure("the bare loop did not start")
+        for child in children:
+            assert child.stdin
+            child.stdin.close()
+        seconds = 0.0
+        for child in children:
+            if child.wait(system.LIMIT_SECONDS) != 0 or not child.stdout:
+                raise system.Failure("the bare loop failed")
+            seconds += float(child.stdout.read())
+    return seconds / (steps * len(links))

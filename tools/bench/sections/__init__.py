@@ -1,0 +1,1 @@
+"""Each module measures a few targets, in functions that return a Section."""

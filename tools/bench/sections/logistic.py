@@ -1,0 +1,95 @@
+"""Logistic regression on a million rows: two daemons against scikit-learn."""
+
+import shutil
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+
+from bench import system, tables
+from bench.cluster import ERROR, TRACED, Bench, error, exactly, require_error, rounds_needed
+from bench.report import Section, ratios, spread
+
+ROWS = 1_000_000
+COLUMNS = 50
+SOLVERS = ("newton-cholesky", "lbfgs", "newton-cg")
+READERS = ("pyarrow", "c")
+OURS = "two daemons, from launch"
+THEIRS = "scikit-learn: the best reader and the best solver"
+
+
+def _optimum(cells: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """By Newton's method, to rounding."""
+    design, penalty = tables.with_intercept(cells)
+    z = np.zeros(COLUMNS + 1)
+    for _ in range(30):
+        chance = expit(design @ z)
+        weighted = design * np.sqrt(chance * (1 - chance))[:, None]
+        gradient = design.T @ (chance - labels) + penalty @ z
+        step = np.linalg.solve(weighted.T @ weighted + penalty, gradient)
+        z -= step
+        if np.abs(step).max() < 1e-8:
+            return z
+    raise system.Failure("the centralised solve did not converge")
+
+
+def _read(path: Path, reader: str) -> tuple[float, np.ndarray, np.ndarray]:
+    began = time.perf_counter()
+    frame = pandas.read_csv(path, engine=reader)
+    labels = frame.pop("target").to_numpy()
+    cells = frame.to_numpy()
+    return time.perf_counter() - began, cells, labels
+
+
+def _fit(solver: str, cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray) -> float:
+    """Seconds at the loosest tolerance that reaches ERROR."""
+    for digits in range(2, 10):
+        model = LogisticRegression(solver=solver, tol=10.0**-digits, max_iter=1000)
+        began = time.perf_counter()
+        model.fit(cells, labels)
+        seconds = time.perf_counter() - began
+        if error(np.append(model.coef_, model.intercept_), optimum) <= ERROR:
+            return seconds
+    raise system.Failure(f"scikit-learn's {solver} did not reach {ERROR}")
+
+
+def _race(bench: Bench, seed: int) -> dict[str, float]:
+    random = np.random.default_rng(seed)
+    cells = tables.features(random, ROWS, COLUMNS)
+    scores = cells @ (random.standard_normal(COLUMNS) / cells.std(axis=0) / 4)
+    labels = (random.random(ROWS) < expit(scores)).astype(np.int64)
+    optimum = _optimum(cells, labels)
+    cluster = tables.deal(bench, "logistic", 2, seed, cells, labels)
+    pooled = cluster.folder / "pooled.csv"
+    tables.write(pooled, cells, labels)
+
+    stopped = cluster.run(*TRACED)
+    rounds = rounds_needed("qudrc", list(cluster.history("z", COLUMNS + 1)), optimum)
+    run = cluster.run(*exactly(rounds))
+    require_error("qudrc", run.result["z"], optimum)
+    reading = {}
+    for reader in READERS:
+        reading[reader], cells, labels = _read(pooled, reader)
+    fitting = {solver: _fit(solver, cells, labels, optimum) for solver in SOLVERS}
+    shutil.rmtree(cluster.folder)
+    return {
+        OURS: run.cost.seconds,
+        f"{OURS}, own stop test, default tolerance": stopped.cost.seconds,
+        THEIRS: min(reading.values()) + min(fitting.values()),
+        **{f"reading alone, pandas' `{name}` engine": s for name, s in reading.items()},
+        **{f"fitting alone, `{name}`": s for name, s in fitting.items()},
+    }
+
+
+def million_rows(bench: Bench) -> Section:
+    section = Section("Logistic regression on 1,000,000 rows", [["contender", "seconds"]])
+    races = [_race(bench, seed) for seed in bench.seeds]
+    seconds = {what: [race[what] for race in races] for what in races[0]}
+    for what, values in seconds.items():
+        section.add(what, spread(values))
+    what = "logistic regression on 1,000,000 rows, time over scikit-learn's"
+    section.at_most(what, 2, ratios(seconds[OURS], seconds[THEIRS]), "×")
+    return section

@@ -1,0 +1,44 @@
+"""Random regression tables, dealt out to a cluster's nodes."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow
+import pyarrow.csv
+
+from bench.cluster import Bench, Cluster
+
+DECIMALS = 4
+
+
+def features(random: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    """Columns with a common factor, means of their own and scales from 1 to 10."""
+    cells = random.standard_normal((rows, columns))
+    cells += 0.5 * random.standard_normal((rows, 1))
+    cells += random.uniform(-1, 1, columns)
+    cells *= 10 ** random.uniform(0, 1, columns)
+    return cells.round(DECIMALS)
+
+
+def write(path: Path, cells: np.ndarray, target: np.ndarray) -> None:
+    columns = {f"c{j}": column for j, column in enumerate(cells.T)}
+    pyarrow.csv.write_csv(pyarrow.table({**columns, "target": target}), path)
+
+
+def deal(
+    bench: Bench, loss: str, nodes: int, seed: int, cells: np.ndarray, target: np.ndarray
+) -> Cluster:
+    """A cluster that fits the table with l2 = 1."""
+    settings = [f"cost.type={loss}", "cost.data=shard.csv", "cost.l2=1"]
+    options = [word for setting in settings for word in ("--set", setting)]
+    cluster = Cluster(bench, loss, nodes, seed, *options)
+    shards = zip(np.array_split(cells, nodes), np.array_split(target, nodes))
+    for node, shard in zip(cluster.nodes, shards):
+        write(node / "shard.csv", *shard)
+    return cluster
+
+
+def with_intercept(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The design matrix, and the Hessian of the penalty."""
+    rows, columns = cells.shape
+    return np.column_stack([cells, np.ones(rows)]), np.diag([1.0] * columns + [0.0])

@@ -18,6 +18,15 @@ PROJECT_CFLAGS := -std=c11 -ffp-contract=off -Wall -Wextra -Wshadow -Wstrict-pro
 PROJECT_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(MODULES) 2>/dev/null) \
 	-lcsv -ldl -lm -pthread
 
+# Loading a shared LAPACK is most of a daemon's start-up, so the programs take the serial OpenBLAS
+# from its archive where there is one. STATIC_BLAS=no gives small programs that follow the system's.
+STATIC_BLAS ?= yes
+archive = $(filter /%,$(shell $(CC) -print-file-name=$(1) 2>/dev/null))
+OPENBLAS = $(and $(filter yes,$(STATIC_BLAS)),$(call archive,liblapacke.a), \
+	$(call archive,openblas-serial/libopenblas.a))
+PROGRAM_LIBS = $(if $(OPENBLAS),-l:liblapacke.a $(OPENBLAS) \
+	$(or $(call archive,libgfortran.a),-l:libgfortran.so.5)) $(PROJECT_LIBS)
+
 COMPILE = $(CC) $(PROJECT_CPPFLAGS) $(CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -47,7 +56,7 @@ $(BUILD)/qudrcd: $(call objects,daemon/main.c) $(BUILD)/libdaemon.a $(BUILD)/lib
 $(BUILD)/qudrc: $(call objects,tools/qudrc/main.c) $(ARCHIVES)
 $(BUILD)/qudrcd $(BUILD)/qudrc:
 	@echo "LD $@"
-	@$(LINK) $^ $(PROJECT_LIBS) $(LDLIBS) -o $@
+	@$(LINK) $^ $(PROGRAM_LIBS) $(LDLIBS) -o $@
 
 clean: ## remove all that was built
 	rm -rf $(BUILD)

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from bench import report, system
 
+QUIET_CORES = 0.25  # the most that other programs may use without a warning
+
 
 def parse(names: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make bench")
@@ -30,7 +32,9 @@ def recall(folder: Path, name: str, seeds: int) -> report.Section:
     """A section's last figures, so that one can be measured again without the rest."""
     path = folder / f"{name}-{seeds}.json"
     if not path.exists():
-        raise system.Failure(f"the page is unchanged: section {name} has no figures yet")
+        raise system.Failure(
+            f"the page is unchanged: section {name} has no figures yet"
+        )
     return report.Section(**json.loads(path.read_text()))
 
 
@@ -59,7 +63,7 @@ def main() -> int:
     print(report.setting(given.seeds), flush=True)
     done = []
     for name in given.only:
-        began = time.monotonic()
+        began, foreign = time.monotonic(), system.foreign_cpu_seconds()
         path = kept / f"{name}-{given.seeds}.json"
         path.unlink(missing_ok=True)
         try:
@@ -67,12 +71,19 @@ def main() -> int:
         except system.Failure as failure:
             print(f"{name} failed: {failure}\n", file=sys.stderr)
             continue
+        seconds = time.monotonic() - began
+        done[-1].disturbed = (
+            system.foreign_cpu_seconds() - foreign > QUIET_CORES * seconds
+        )
         path.write_text(json.dumps(dataclasses.asdict(done[-1])))
         print(report.details(done[-1], True))
-        print(f"({name} took {time.monotonic() - began:.0f} s)\n", flush=True)
+        print(f"({name} took {seconds:.0f} s)\n", flush=True)
     print(report.verdicts(done, True))
     if len(done) < len(given.only):
-        print(f"Not all was measured. The clusters are in {bench.scratch}", file=sys.stderr)
+        print(
+            f"Not all was measured. The clusters are in {bench.scratch}",
+            file=sys.stderr,
+        )
         return 1
     shutil.rmtree(bench.scratch)
     if given.write:

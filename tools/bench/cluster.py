@@ -2,10 +2,13 @@
 
 import csv
 import json
+import os
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,10 @@ TRACED = ("node.trace=trace.csv", "node.trace_vectors=yes")
 
 def engine(name: str) -> str:
     return f"solver.averaging={name}"
+
+
+def set_options(*settings: str) -> list[str]:
+    return [word for setting in settings for word in ("--set", setting)]
 
 
 def exactly(rounds: int) -> tuple[str, str]:
@@ -94,13 +101,46 @@ class Cluster:
         settings: Sequence[str],
         watch: Callable[[int], None] | None = None,
     ) -> Run:
-        sets = [word for setting in settings for word in ("--set", setting)]
-        words = [self.qudrc, *command, self.folder, "--json", *sets]
+        words = [self.qudrc, *command, self.folder, "--json", *set_options(*settings)]
         cost = system.measure(words, watch=watch)
         return Run(json.loads(cost.line), cost)
 
     def run(self, *settings: str, watch: Callable[[int], None] | None = None) -> Run:
         return self._launch(["run"], settings, watch)
+
+    def bytes_unattended(self, *settings: str) -> int:
+        """Starts the daemons as `qudrc run` does, but lets each linger and exit by itself."""
+        before = system.bytes_sent()
+        qudrcd = self.qudrc.with_name("qudrcd")
+        with ExitStack() as stack:
+            barrier = os.pipe()
+            environment = {
+                **os.environ,
+                "QUDRC_START_BARRIER": f"{barrier[0]},{barrier[1]}",
+            }
+            daemons = []
+            for node in self.nodes:
+                command = [
+                    qudrcd,
+                    "--quiet",
+                    "-c",
+                    node / "node.conf",
+                    *set_options(*settings),
+                ]
+                daemons.append(
+                    system.start(
+                        stack,
+                        command,
+                        stdout=DEVNULL,
+                        pass_fds=barrier,
+                        env=environment,
+                    )
+                )
+            for end in barrier:
+                os.close(end)
+            for daemon in daemons:
+                system.finish(daemon)
+        return system.bytes_sent() - before
 
     def simulate(self, *settings: str, options: Sequence[object] = ()) -> Run:
         return self._launch(["sim", "--seed", self.seed, *options], settings)

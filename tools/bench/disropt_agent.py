@@ -62,7 +62,9 @@ def main() -> None:
     results = []
     for problem in problems:
         make_solver(problem).run(iterations=2, stepsize=0.0)  # opens the connections
-        runs = sorted((solve(problem) for _ in range(repeats)), key=lambda r: r["seconds"])
+        runs = sorted(
+            (solve(problem) for _ in range(repeats)), key=lambda r: r["seconds"]
+        )
         results.append(runs[len(runs) // 2])
     if WORLD.rank == 0:
         print(json.dumps(results))

@@ -27,7 +27,8 @@ static point *read_point(FILE *file)
     struct stat info;
     point *self = fstat(fileno(file), &info) ? NULL : malloc(sizeof *self + (size_t)info.st_size);
     if (self)
-        self->dimension = fread(self->c, sizeof(double), (size_t)info.st_size / sizeof(double), file);
+        self->dimension =
+            fread(self->c, sizeof(double), (size_t)info.st_size / sizeof(double), file);
     return self;
 }
 

@@ -1,13 +1,13 @@
 """The contenders that are not qudrc, on the same costs and graphs."""
 
 import json
-import subprocess
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
+from subprocess import PIPE
 
 import numpy as np
 
@@ -20,7 +20,9 @@ SHARED_MEMORY = "^tcp,openib,ofi,uct"
 ALLREDUCE_ALGORITHMS = {"default": 0, "linear": 1, "reduce, then broadcast": 2}
 
 
-def _mpirun(transport: str, command: Sequence[object], **more: object) -> system.Measured:
+def _mpirun(
+    transport: str, command: Sequence[object], **more: object
+) -> system.Measured:
     parameters = {
         "pml": "ob1",
         "btl": transport,
@@ -69,7 +71,6 @@ class Tracking:
     seconds: float
     bytes: int
     payload: int
-    launch_bytes: int  # of MPI's own start-up and shut-down, and the warm-up
 
 
 @cache
@@ -85,9 +86,7 @@ def disropt(bench: Bench, transport: str) -> list[Tracking]:
         np.savez(files[-1], pull=pull, push=push, step=step, rounds=rounds, **costs)
     repeats = 1 if transport == TCP else 3
     agent = [sys.executable, "-B", "-m", "bench.disropt_agent", repeats, *files]
-    launch = _mpirun(transport, agent)
-    results = json.loads(launch.line)
-    launch_bytes = launch.bytes - repeats * sum(result["bytes"] for result in results)
+    results = json.loads(_mpirun(transport, agent).line)
     return [
         Tracking(
             rounds,
@@ -95,7 +94,6 @@ def disropt(bench: Bench, transport: str) -> list[Tracking]:
             result["seconds"],
             result["bytes"],
             result["payload"],
-            launch_bytes,
         )
         for problem, rounds, result in zip(problems, needed, results)
     ]
@@ -108,7 +106,9 @@ class Allreduce:
     cost: system.Measured
 
 
-def allreduce(bench: Bench, problem: Quadratic, rounds: int, algorithm: int) -> Allreduce:
+def allreduce(
+    bench: Bench, problem: Quadratic, rounds: int, algorithm: int
+) -> Allreduce:
     costs = problem.folder / "costs.bin"
     np.hstack([problem.matrices.reshape(NODES, -1), problem.vectors]).tofile(costs)
     cost = _mpirun(
@@ -139,15 +139,16 @@ def bare_loop(
         children = []
         for node, in_degree in Counter(sink for _, sink in links).items():
             out = [FIRST_PORT + sink for source, sink in links if source == node]
-            numbers = [FIRST_PORT + node, in_degree, int(node < leaders), steps, size, *out]
-            child = stack.enter_context(
-                subprocess.Popen(
-                    [str(word) for word in (bench.program("bare_loop"), *numbers)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                )
-            )
-            stack.callback(child.kill)
+            numbers = [
+                FIRST_PORT + node,
+                in_degree,
+                int(node < leaders),
+                steps,
+                size,
+                *out,
+            ]
+            command = [bench.program("bare_loop"), *numbers]
+            child = system.start(stack, command, stdin=PIPE, stdout=PIPE)
             children.append(child)
             if not child.stdout or not child.stdout.readline():
                 raise system.Failure("the bare loop did not start")
@@ -156,7 +157,7 @@ def bare_loop(
             child.stdin.close()
         seconds = 0.0
         for child in children:
-            if child.wait(system.LIMIT_SECONDS) != 0 or not child.stdout:
-                raise system.Failure("the bare loop failed")
+            system.finish(child)
+            assert child.stdout
             seconds += float(child.stdout.read())
     return seconds / (steps * len(links))

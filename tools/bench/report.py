@@ -22,6 +22,7 @@ class Section:
     title: str
     table: list[list[str]]
     verdicts: list[list[str]] = field(default_factory=list)
+    disturbed: bool = False
 
     def add(self, *cells: str) -> None:
         self.table.append(list(cells))
@@ -29,11 +30,15 @@ class Section:
     def judge(self, what: str, target: str, figure: str, met: bool) -> None:
         self.verdicts.append([what, target, figure, "met" if met else "**missed**"])
 
-    def at_most(self, what: str, limit: float, values: Sequence[float], unit: str) -> None:
+    def at_most(
+        self, what: str, limit: float, values: Sequence[float], unit: str
+    ) -> None:
         target = f"at most {limit:g}{unit}"
         self.judge(what, target, spread(values, unit), max(values) <= limit)
 
-    def at_least(self, what: str, limit: float, values: Sequence[float], unit: str) -> None:
+    def at_least(
+        self, what: str, limit: float, values: Sequence[float], unit: str
+    ) -> None:
         target = f"at least {limit:g}{unit}"
         self.judge(what, target, spread(values, unit), min(values) >= limit)
 
@@ -64,7 +69,9 @@ def markdown(table: Sequence[Sequence[str]], aligned: bool) -> str:
 
 
 def details(section: Section, aligned: bool) -> str:
-    return f"### {section.title}\n\n{markdown(section.table, aligned)}\n"
+    warning = "\nOther programs were busy meanwhile, so real times are rough.\n"
+    table = markdown(section.table, aligned)
+    return f"### {section.title}\n\n{table}\n{warning if section.disturbed else ''}"
 
 
 def verdicts(sections: Iterable[Section], aligned: bool) -> str:
@@ -73,7 +80,9 @@ def verdicts(sections: Iterable[Section], aligned: bool) -> str:
 
 
 def setting(seeds: int) -> str:
-    model = re.search(r"(?im)^model(?: name)?\s*: (\D.*)", Path("/proc/cpuinfo").read_text())
+    model = re.search(
+        r"(?im)^model(?: name)?\s*: (\D.*)", Path("/proc/cpuinfo").read_text()
+    )
     mpi = system.run(["mpirun", "--version"]).splitlines()[0].split()[-1]
     return (
         f"Measured on {len(os.sched_getaffinity(0))} cores of "

@@ -9,9 +9,11 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
+from typing import Any
 
 CLONE_NEWUSER = 0x10000000
 CLONE_NEWNET = 0x40000000
@@ -53,6 +55,13 @@ def _children_cpu_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def foreign_cpu_seconds() -> float:
+    """Grows by the CPU time of all that is not this process or a child that has ended."""
+    user, nice, kernel = map(int, Path("/proc/stat").read_text().split()[1:4])
+    busy = (user + nice + kernel) / os.sysconf("SC_CLK_TCK")
+    return busy - time.process_time() - _children_cpu_seconds()
+
+
 @dataclass(frozen=True)
 class Measured:
     line: str  # the first on standard output
@@ -64,10 +73,30 @@ class Measured:
 def run(command: Sequence[object], text: str = "") -> str:
     """Runs a short command with text as its input, and returns its output."""
     words = [str(word) for word in command]
-    done = subprocess.run(words, input=text, capture_output=True, text=True)
+    done = subprocess.run(
+        words, input=text, capture_output=True, text=True, check=False
+    )
     if done.returncode != 0:
         raise Failure(f"{' '.join(words)}: {done.stderr.strip()}")
     return done.stdout
+
+
+def start(
+    stack: ExitStack, command: Sequence[object], **options: Any
+) -> subprocess.Popen[str]:
+    """Starts a process that does not outlive the stack."""
+    words = [str(word) for word in command]
+    child = stack.enter_context(subprocess.Popen(words, text=True, **options))
+    stack.callback(child.terminate)
+    return child
+
+
+def finish(child: subprocess.Popen[str]) -> None:
+    try:
+        if child.wait(LIMIT_SECONDS) != 0:
+            raise Failure(f"{child.args!r}: exit code {child.returncode}")
+    except subprocess.TimeoutExpired as late:
+        raise Failure(str(late)) from late
 
 
 def measure(
@@ -76,35 +105,25 @@ def measure(
     watch: Callable[[int], None] | None = None,
 ) -> Measured:
     """Runs a contender. watch gets its pid every 50 ms until the result comes."""
-    words = [str(word) for word in command]
-    with tempfile.TemporaryFile("w+") as log:
+    who = " ".join(map(str, command))
+    env = {**os.environ, **(environment or {})}
+    with tempfile.TemporaryFile("w+") as log, ExitStack() as stack:
         bytes_before, cpu_before = bytes_sent(), _children_cpu_seconds()
         began = time.perf_counter()
-        with subprocess.Popen(
-            words,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-            env={**os.environ, **(environment or {})},
-        ) as child:
-            assert child.stdout
-            try:
-                while not select.select([child.stdout], [], [], 0.05 if watch else 1)[0]:
-                    if time.perf_counter() - began > LIMIT_SECONDS:
-                        raise Failure(f"{' '.join(words)}: no result in time")
-                    if watch:
-                        watch(child.pid)
-                line = child.stdout.readline()
-                seconds = time.perf_counter() - began
-                child.stdout.read()
-            except BaseException:
-                child.terminate()
-                raise
-        if child.returncode != 0:
+        child = start(stack, command, stdin=DEVNULL, stdout=PIPE, stderr=log, env=env)
+        assert child.stdout
+        while not select.select([child.stdout], [], [], 0.05 if watch else 1)[0]:
+            if time.perf_counter() - began > LIMIT_SECONDS:
+                raise Failure(f"{who}: no result in {LIMIT_SECONDS:.0f} s")
+            if watch:
+                watch(child.pid)
+        line = child.stdout.readline()
+        seconds = time.perf_counter() - began
+        child.stdout.read()
+        if child.wait() != 0:
             log.seek(0)
             last = " ".join(log.read().splitlines()[-3:])
-            raise Failure(f"{' '.join(words)}: exit code {child.returncode}: {last}")
+            raise Failure(f"{who}: exit code {child.returncode}: {last}")
     cpu_seconds = _children_cpu_seconds() - cpu_before
     return Measured(line, seconds, cpu_seconds, bytes_sent() - bytes_before)
 
@@ -148,15 +167,21 @@ def shaping(links: Sequence[tuple[int, int]], rate: str) -> Iterator[None]:
         script += [
             f"class add dev lo parent 1: classid {lane} htb rate 10gbit quantum 1500",
             f"qdisc add dev lo parent {lane} tbf rate {rate} burst 1600 latency 1s",
-            f"filter add dev lo parent 1: protocol ip prio 1 u32 match ip protocol 17 255"
-            f" match ip sport {source} 0xffff match ip dport {destination} 0xffff"
-            f" flowid {lane}",
+            (
+                f"filter add dev lo parent 1: protocol ip prio 1 u32 match ip protocol 17 0xff"
+                f" match ip sport {source} 0xffff match ip dport {destination} 0xffff"
+                f" flowid {lane}"
+            ),
         ]
     try:
         run(["tc", "-batch", "-"], "\n".join(script) + "\n")
         yield
     finally:
-        subprocess.run(["tc", "qdisc", "del", "dev", "lo", "root"], capture_output=True)
+        subprocess.run(
+            ["tc", "qdisc", "del", "dev", "lo", "root"],
+            capture_output=True,
+            check=False,
+        )
 
 
 def shaped_totals() -> tuple[int, int]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from bench.cluster import Bench, Cluster
+from bench.cluster import Bench, Cluster, set_options
 
 DECIMALS = 4
 
@@ -26,11 +26,15 @@ def write(path: Path, cells: np.ndarray, target: np.ndarray) -> None:
 
 
 def deal(
-    bench: Bench, loss: str, nodes: int, seed: int, cells: np.ndarray, target: np.ndarray
+    bench: Bench,
+    loss: str,
+    nodes: int,
+    seed: int,
+    cells: np.ndarray,
+    target: np.ndarray,
 ) -> Cluster:
     """A cluster that fits the table with l2 = 1."""
-    settings = [f"cost.type={loss}", "cost.data=shard.csv", "cost.l2=1"]
-    options = [word for setting in settings for word in ("--set", setting)]
+    options = set_options(f"cost.type={loss}", "cost.data=shard.csv", "cost.l2=1")
     cluster = Cluster(bench, loss, nodes, seed, *options)
     shards = zip(np.array_split(cells, nodes), np.array_split(target, nodes))
     for node, shard in zip(cluster.nodes, shards):

@@ -10,7 +10,15 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 from bench import system, tables
-from bench.cluster import ERROR, TRACED, Bench, error, exactly, require_error, rounds_needed
+from bench.cluster import (
+    ERROR,
+    TRACED,
+    Bench,
+    error,
+    exactly,
+    require_error,
+    rounds_needed,
+)
 from bench.report import Section, ratios, spread
 
 ROWS = 1_000_000
@@ -44,7 +52,9 @@ def _read(path: Path, reader: str) -> tuple[float, np.ndarray, np.ndarray]:
     return time.perf_counter() - began, cells, labels
 
 
-def _fit(solver: str, cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray) -> float:
+def _fit(
+    solver: str, cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray
+) -> float:
     """Seconds at the loosest tolerance that reaches ERROR."""
     for digits in range(2, 10):
         model = LogisticRegression(solver=solver, tol=10.0**-digits, max_iter=1000)
@@ -85,7 +95,9 @@ def _race(bench: Bench, seed: int) -> dict[str, float]:
 
 
 def million_rows(bench: Bench) -> Section:
-    section = Section("Logistic regression on 1,000,000 rows", [["contender", "seconds"]])
+    section = Section(
+        "Logistic regression on 1,000,000 rows", [["contender", "seconds"]]
+    )
     races = [_race(bench, seed) for seed in bench.seeds]
     seconds = {what: [race[what] for race in races] for what in races[0]}
     for what, values in seconds.items():

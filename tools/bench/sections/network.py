@@ -22,7 +22,9 @@ def loss(bench: Bench) -> Section:
     for name in ("tree", "fqac"):
         seconds = {}
         for percent in (0, *SLOWDOWN_BY_LOSS):
-            results = [_simulate(p, name, percent).result for p in paper_problems(bench)]
+            results = [
+                _simulate(p, name, percent).result for p in paper_problems(bench)
+            ]
             seconds[percent] = [result["seconds"] for result in results]
             sent = spread((result["bytes_sent"] for result in results), per=1e6)
             section.add(f"`{name}`", f"{percent} %", spread(seconds[percent]), sent)
@@ -32,7 +34,9 @@ def loss(bench: Bench) -> Section:
     return section
 
 
-def _shaped_run(problem: Quadratic, name: str, every: bool) -> tuple[float, float, float]:
+def _shaped_run(
+    problem: Quadratic, name: str, every: bool
+) -> tuple[float, float, float]:
     """Seconds, bytes over the unshaped run's, and the percentage that the queues dropped."""
     links = problem.links() if every else problem.links()[:1]
     plain = problem.solve(engine(name))
@@ -46,14 +50,24 @@ def _shaped_run(problem: Quadratic, name: str, every: bool) -> tuple[float, floa
 
 
 def shaped(bench: Bench) -> Section:
-    header = ["engine", "shaped", "seconds", "bytes over unshaped", "dropped by the queues"]
+    header = [
+        "engine",
+        "shaped",
+        "seconds",
+        "bytes over unshaped",
+        "dropped by the queues",
+    ]
     section = Section("Links of 64 kbit/s", [header])
     for name in ("tree", "fqac"):
         for links, every in (("one link", False), ("every link", True)):
             runs = [_shaped_run(p, name, every) for p in paper_problems(bench)]
             seconds, growth, dropped = zip(*runs)
             section.add(
-                f"`{name}`", links, spread(seconds), spread(growth, "×"), spread(dropped, " %")
+                f"`{name}`",
+                links,
+                spread(seconds),
+                spread(growth, "×"),
+                spread(dropped, " %"),
             )
             what = f"{links} at 64 kbit/s, `{name}`: finishes; bytes over unshaped"
             section.at_most(what, SWAMPED, growth, "×")

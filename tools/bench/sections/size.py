@@ -5,7 +5,18 @@ import shutil
 import numpy as np
 
 from bench import system, tables
-from bench.cluster import ERROR, TREE, Bench, Cluster, Run, engine, error, exactly, require_error
+from bench.cluster import (
+    ERROR,
+    TREE,
+    Bench,
+    Cluster,
+    Run,
+    engine,
+    error,
+    exactly,
+    require_error,
+    set_options,
+)
 from bench.problem import NODES, Quadratic
 from bench.report import Section, number, spread
 
@@ -42,8 +53,14 @@ def memory(bench: Bench) -> Section:
     section = Section("Resident memory", [header])
     peaks: list[float] = []
     growths: list[float] = []
-    for name, nodes, rounds in (("tree", NODES, LONG_RUN), ("fqac", 3, LONG_RUN), ("fqac", NODES, 50)):
-        runs = [_resident(Quadratic(bench, nodes, s), name, rounds) for s in bench.seeds]
+    for name, nodes, rounds in (
+        ("tree", NODES, LONG_RUN),
+        ("fqac", 3, LONG_RUN),
+        ("fqac", NODES, 50),
+    ):
+        runs = [
+            _resident(Quadratic(bench, nodes, s), name, rounds) for s in bench.seeds
+        ]
         peak, growth = zip(*runs)
         cells = spread(peak, per=MIB), spread(growth, per=KIB)
         section.add(f"`{name}`", str(nodes), number(rounds), *cells)
@@ -64,7 +81,12 @@ def _at_scale(problem: Quadratic, real: bool) -> tuple[float, float, float]:
 
 
 def scale(bench: Bench) -> Section:
-    header = ["nodes", "seconds", "kB per node to the end of round 1", "bytes per node per round"]
+    header = [
+        "nodes",
+        "seconds",
+        "kB per node to the end of round 1",
+        "bytes per node per round",
+    ]
     section = Section("`tree` at scale", [header])
     per_round = []
     for nodes, real in ((NODES, False), (200, False), (1000, False), (200, True)):
@@ -84,7 +106,7 @@ def scale(bench: Bench) -> Section:
 
 def _average(bench: Bench, name: str, seed: int) -> tuple[Run, float]:
     library = f"cost.library={bench.program('nearest.so')}"
-    options = ["--set", "cost.type=plugin", "--set", library, "--set", "cost.data=c.bin"]
+    options = set_options("cost.type=plugin", library, "cost.data=c.bin")
     cluster = Cluster(bench, "long", FEW_NODES, seed, "--degree", 2, *options)
     points = np.random.default_rng(seed).standard_normal((FEW_NODES, LONG_VECTOR))
     for node, point in zip(cluster.nodes, points):
@@ -101,7 +123,9 @@ def _average(bench: Bench, name: str, seed: int) -> tuple[Run, float]:
 def _wide_table(bench: Bench, seed: int) -> tuple[Run, float]:
     random = np.random.default_rng(seed)
     cells = tables.features(random, WIDE_ROWS, WIDE_COLUMNS)
-    target = cells @ random.standard_normal(WIDE_COLUMNS) + random.standard_normal(WIDE_ROWS)
+    target = cells @ random.standard_normal(WIDE_COLUMNS) + random.standard_normal(
+        WIDE_ROWS
+    )
     cluster = tables.deal(bench, "least_squares", FEW_NODES, seed, cells, target)
     design, penalty = tables.with_intercept(cells)
     optimum = np.linalg.solve(design.T @ design + penalty, design.T @ target)
@@ -119,7 +143,9 @@ def long_vectors(bench: Bench) -> Section:
         ]
         for name in ("tree", "fqac")
     }
-    cases["a table of 2,000 columns, `tree`"] = [_wide_table(bench, s) for s in bench.seeds]
+    cases["a table of 2,000 columns, `tree`"] = [
+        _wide_table(bench, s) for s in bench.seeds
+    ]
     for what, outcomes in cases.items():
         runs, errors = zip(*outcomes)
         worst = f"{max(errors):.1e}"

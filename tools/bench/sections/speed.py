@@ -66,7 +66,9 @@ def per_round(bench: Bench) -> Section:
         theirs.append([run.seconds_per_round for run in runs])
         section.add(f"`MPI_Allreduce`, {name}", spread(theirs[-1], per=MICROSECOND))
     best = min(theirs, key=median)
-    section.at_most("time per round, `tree` over MPI's best", 1, ratios(ours, best), "×")
+    section.at_most(
+        "time per round, `tree` over MPI's best", 1, ratios(ours, best), "×"
+    )
     return section
 
 
@@ -86,7 +88,9 @@ def per_datagram(bench: Bench) -> Section:
     for name in ("fqac", "tree"):
         pairs = [_cpu_and_floor(bench, p, name) for p in paper_problems(bench)]
         ours, floor = zip(*pairs)
-        section.add(f"`{name}`", spread(ours, per=MICROSECOND), spread(floor, per=MICROSECOND))
+        section.add(
+            f"`{name}`", spread(ours, per=MICROSECOND), spread(floor, per=MICROSECOND)
+        )
         what = f"CPU per datagram, `{name}` over the bare loop"
         section.at_most(what, 2, ratios(ours, floor), "×")
     return section

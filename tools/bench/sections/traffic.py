@@ -49,7 +49,18 @@ def _add_peers(section: Section, bench: Bench) -> list[float]:
     return payloads
 
 
-def _add_longer_runs(section: Section, problems: Sequence[Quadratic], name: str) -> None:
+def _add_longer_runs(
+    section: Section, problems: Sequence[Quadratic], name: str
+) -> None:
+    alone = [p.bytes_unattended(engine(name), *exactly(p.rounds)) for p in problems]
+    rounds = spread(problem.rounds for problem in problems)
+    section.add(
+        f"`{name}`, daemons left to exit by themselves",
+        rounds,
+        "",
+        spread(alone, per=MB),
+        "",
+    )
     runs = [p.solve(engine(name), *exactly(p.rounds_for("x", 100))) for p in problems]
     _add(section, f"`{name}`, until every local xᵢ is within 1e-4 too", problems, runs)
     runs = [p.run(engine(name), f"solver.tolerance={ERROR}") for p in problems]
@@ -59,11 +70,19 @@ def _add_longer_runs(section: Section, problems: Sequence[Quadratic], name: str)
 
 
 def to_error(bench: Bench) -> Section:
-    header = ["contender", "rounds", "worst error", "MB from the kernel", "MB of payload"]
+    header = [
+        "contender",
+        "rounds",
+        "worst error",
+        "MB from the kernel",
+        "MB of payload",
+    ]
     section = Section("Bytes", [header])
     problems = paper_problems(bench)
     sent = {
-        name: _add(section, f"`{name}`", problems, [p.solve(engine(name)) for p in problems])
+        name: _add(
+            section, f"`{name}`", problems, [p.solve(engine(name)) for p in problems]
+        )
         for name in ("tree", "fqac", "fqac-plain")
     }
     runs = [p.solve(PAPER, *exactly(p.rounds_for("z", 1000, PAPER))) for p in problems]
@@ -73,7 +92,11 @@ def to_error(bench: Bench) -> Section:
         _add_longer_runs(section, problems, name)
 
     section.at_most("bytes, `tree`", 0.35, sent["tree"], " MB")
-    section.at_least("DISROPT's payload over that", 5, ratios(payloads, sent["tree"]), "×")
+    section.at_least(
+        "DISROPT's payload over that", 5, ratios(payloads, sent["tree"]), "×"
+    )
     section.at_most("bytes, `fqac`", 17, sent["fqac"], " MB")
-    section.at_least("the paper's settings over that", 40, ratios(paper, sent["fqac"]), "×")
+    section.at_least(
+        "the paper's settings over that", 40, ratios(paper, sent["fqac"]), "×"
+    )
     return section

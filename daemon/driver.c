@@ -45,7 +45,8 @@ static void publish(driver *self, json_t *report)
 {
     json_decref(self->last_result);
     self->last_result = report;
-    if (!emit_line(report, stdout))
+    self->unprinted = !emit_line(report, stdout);
+    if (self->unprinted)
         log_error("cannot print the result: %s", strerror(errno));
     const char *advice = emit_get_text(report, "advice");
     log_outcome("%s after %lld rounds: %s%s%s", emit_get_text(report, "status"),

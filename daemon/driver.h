@@ -19,6 +19,7 @@ struct driver {
     trace *trace;
     json_t *last_result; /* NULL before the first */
     uint64_t rounds;     /* of all epochs */
+    bool unprinted;      /* the last result did not reach standard output */
     bool resumed;
     bool work_wanted, working; /* a local solve: asked for; on another thread */
     bool halted;

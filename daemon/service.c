@@ -7,6 +7,7 @@
 #include "daemon/notify.h"
 #include "daemon/snapshot.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
 #include <unistd.h>
@@ -52,6 +53,10 @@ static void note_hangup(int number)
 
 void service_prepare(void)
 {
+    /* A standard stream that was closed would lend its number to the socket or a state file. */
+    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
+        if (fcntl(stream, F_GETFD) < 0 && open("/dev/null", O_RDWR) != stream)
+            _exit(EXIT_FAILURE);
     struct sigaction action = {.sa_handler = die_by, .sa_flags = SA_NODEFER};
     sigaction(SIGTERM, &action, NULL);
     sigaction(SIGINT, &action, NULL);
@@ -197,7 +202,7 @@ static int conclude(service *self)
                        self->stopped_by == SIGINT ? "stopped by SIGINT" : "stopped by SIGTERM");
         return -self->stopped_by;
     }
-    int code = report_exit_code(node->last_result);
+    int code = node->unprinted ? EXIT_FAILURE : report_exit_code(node->last_result);
     return code != EXIT_SOLVED && self->stopped_by && stay ? -self->stopped_by : code;
 }
 

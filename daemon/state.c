@@ -57,6 +57,9 @@ static void load_checkpoint(state *self, double tolerance)
         if (!self->stay && emit_get_real(result, "tolerance") == tolerance)
             self->stored_result = json_incref(result);
         log_info("resuming from the checkpoint of round %u", self->round);
+        if (self->stored_result)
+            log_info("that run had its result, which stands if the cluster has not met again by "
+                     "node.timeout");
     } else {
         store_set_aside(self->files, STORE_CHECKPOINT, CHECKPOINT_DAMAGED);
     }
@@ -141,7 +144,7 @@ void state_add_result(state *self, const json_t *report)
         store_write(self->files, STORE_CHECKPOINT, NULL);
     }
     if (self->finished || self->unsaved)
-        save_checkpoint(self, self->finished ? report : NULL);
+        save_checkpoint(self, self->finished && !self->stay ? report : NULL);
     if (self->finished)
         self->gap_us = FIRST_GAP_US;
     json_t *copy = json_deep_copy(report);

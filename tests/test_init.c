@@ -191,11 +191,6 @@ START_TEST(hosts_give_names_and_addresses)
          WORDS("--quadratic", "1", "--hosts",
                file_with("port;host;name\n1;a.invalid;x\n2;b.invalid;y\n")));
     assert_contains(read_file("d/x/node.conf"), "listen = *:1\nout = b.invalid:2\n");
-    text_list pairs = {0};
-    cluster_read_addresses(sandbox_path("c"), &pairs);
-    ck_assert_str_eq(cluster_name_at(&pairs, "[fd00::7]:7400"), "c");
-    ck_assert_ptr_null(cluster_name_at(&pairs, "[fd00::7]:1"));
-    text_list_free(&pairs);
 }
 END_TEST
 

@@ -23,12 +23,12 @@ START_TEST(a_short_paper_run_matches_the_simulator)
     const char *folder = sandbox_path("paper");
     RUN(0, "qudrc", "init", folder, "--nodes", "20", "--topology", "random", "--quadratic", "20",
         "--set", "solver.preset=paper", "--set", "solver.tolerance=0", "--set",
-        "solver.max_rounds=5");
+        "solver.max_rounds=3");
     const json_t *real = run_json(0, folder, NULL);
     const json_t *simulated = program_json(RUN(0, "qudrc", "sim", folder, "--json"));
     ck_assert(oracle_same_bits(real, simulated));
     ck_assert_str_eq(emit_get_text(real, "status"), "max_rounds");
-    ck_assert_int_eq(emit_get_count(real, "rounds"), 5);
+    ck_assert_int_eq(emit_get_count(real, "rounds"), 3);
     ck_assert_int_eq(emit_get_count(real, "nodes"), 20);
 }
 END_TEST

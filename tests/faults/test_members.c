@@ -3,6 +3,7 @@
 #include "tests/support/suite.h"
 
 #include <signal.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 /* Several times the silence after which a node counts as lost. */
@@ -136,21 +137,42 @@ START_TEST(halves_go_on_alone_and_join_up_again)
 }
 END_TEST
 
+/* The name is looked up again even though the node that knows it is in a long local solve. */
 START_TEST(a_node_returns_at_a_new_address)
 {
     network_start(3);
     network_set_names(sandbox_text("%s second.test\n", network_ipv4(1)));
     daemons cluster = daemons_init_gated(2, "ring", NULL);
-    daemons_hold(&cluster, 1, 40);
+    daemons_hold(&cluster, 0, 40);
     daemons_start(&cluster, 0, WORDS("node.out=second.test"));
     daemons_start(&cluster, 1, NULL);
-    daemons_await_held(&cluster, 1);
+    daemons_await_held(&cluster, 0);
     program_stop(cluster.nodes[1], SIGKILL);
-    daemons_release(&cluster, 1);
     network_set_names(sandbox_text("%s second.test\n", network_ipv4(2)));
     cluster.nodes[1] = program_start(daemons_command(&cluster, 1, NULL),
                                      &(program_options){.network = network_namespace(2)});
+    program_await_log(cluster.nodes[0], sandbox_text("second.test is at %s", network_ipv4(2)));
+    daemons_release(&cluster, 0);
     daemons_expect_solved(&cluster);
+}
+END_TEST
+
+START_TEST(run_goes_on_without_a_daemon_only_if_it_may)
+{
+    daemons cluster = daemons_init_gated(3, "complete", _i ? WORDS("cluster.min_nodes=2") : NULL);
+    daemons_hold(&cluster, 0, 40);
+    program *run = program_start(WORDS("qudrc", "run", cluster.folder, "--json"), NULL);
+    cluster.nodes[0] = run;
+    daemons_await_held(&cluster, 0);
+    const char *children =
+        sandbox_read(sandbox_text("/proc/%d/task/%d/children", (int)run->pid, (int)run->pid));
+    pid_t first = (pid_t)strtol(children, NULL, 10);
+    ck_assert_int_gt(first, 0);
+    kill(first, SIGKILL);
+    assert_contains(program_errors(program_expect(run, _i ? 0 : 4)),
+                    "node-1 ended without a result");
+    if (_i)
+        daemons_expect_optimum(&cluster, 0, "23");
 }
 END_TEST
 
@@ -198,6 +220,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, halves_go_on_alone_and_join_up_again);
     tcase_add_test(tests, a_node_returns_at_a_new_address);
     tcase_add_test(tests, an_idle_cluster_is_nearly_silent);
+    tcase_add_loop_test(tests, run_goes_on_without_a_daemon_only_if_it_may, 0, 2);
     tcase_add_test(tests, run_handles_two_hundred_daemons);
     return suite;
 }

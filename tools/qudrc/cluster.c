@@ -48,29 +48,3 @@ bool cluster_list(const char *folder, text_list *paths, qudrc_error *error)
     qsort(paths->items, count, sizeof *paths->items, natural_order);
     return true;
 }
-
-void cluster_read_addresses(const char *folder, text_list *pairs)
-{
-    base_buffer path = {0};
-    base_buffer text = {0};
-    qudrc_error unused;
-    base_printf(&path, "%s/" CLUSTER_ADDRESS_FILE, folder);
-    char *cursor = text_read(path.data, &text, &unused) ? text.data : NULL;
-    for (char *line; cursor && (line = text_next_line(&cursor));) {
-        const char *name = strsep(&line, " \t");
-        if (!line || *name == '#')
-            continue;
-        text_list_add(pairs, text_trim(line));
-        text_list_add(pairs, name);
-    }
-    base_buffer_free(&text);
-    base_buffer_free(&path);
-}
-
-const char *cluster_name_at(const text_list *pairs, const char *address)
-{
-    for (size_t i = 0; i + 1 < pairs->count; i += 2)
-        if (strcmp(pairs->items[i], address) == 0)
-            return pairs->items[i + 1];
-    return NULL;
-}

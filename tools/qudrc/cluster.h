@@ -9,21 +9,12 @@
 
 #define CLUSTER_KEY_FILE "cluster.key" /* in DIR */
 #define CLUSTER_EDGE_FILE "edges.txt"
-#define CLUSTER_ADDRESS_FILE "addresses.txt" /* for nodes on hosts of their own */
-#define CLUSTER_CONFIG_FILE "node.conf"      /* in DIR/NAME */
+#define CLUSTER_CONFIG_FILE "node.conf" /* in DIR/NAME */
 #define CLUSTER_SHARD_FILE "shard.csv"
 #define CLUSTER_TRACE_FILE "trace.csv"
 
 /* Adds the paths of the configurations to *paths, which must be {0}, in natural order.
  * On failure there is nothing to free. */
 bool cluster_list(const char *folder, text_list *paths, qudrc_error *error);
-
-/* A node that listens on all addresses does not say by which one the others know it, so init notes
- * that down. Adds the address and then the name of each node to *pairs; nothing if there are no
- * notes. An address is spelled as in node.out. */
-void cluster_read_addresses(const char *folder, text_list *pairs);
-
-/* The name of the node at that address, or NULL. */
-const char *cluster_name_at(const text_list *pairs, const char *address);
 
 #endif

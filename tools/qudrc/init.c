@@ -6,6 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
+enum { MOST_VARIABLES = 4096 }; /* for --quadratic, where a shard is then some 300 MB */
+
 static bool check_folder(plan *self, qudrc_error *error)
 {
     char *key = plan_path(self, NULL, CLUSTER_KEY_FILE);
@@ -79,7 +81,7 @@ static bool take_option(plan *self, int option)
     case 'g':
         return take_count("--degree", 1, QUDRC_MAX_DEGREE, &self->degree);
     case 'q':
-        return take_count("--quadratic", 1, QUDRC_MAX_DENSE, &self->dimension);
+        return take_count("--quadratic", 1, MOST_VARIABLES, &self->dimension);
     case 'p':
         self->first_port = take_count("--port", 1, UINT16_MAX, &port) ? (uint16_t)port : 0;
         return self->first_port != 0;
@@ -111,18 +113,12 @@ static bool take_option(plan *self, int option)
 static bool parse(plan *self, int argc, char **argv)
 {
     static const struct option options[] = {
-        {"nodes", required_argument, NULL, 'n'},
-        {"topology", required_argument, NULL, 't'},
-        {"degree", required_argument, NULL, 'g'},
-        {"quadratic", required_argument, NULL, 'q'},
-        {"data", required_argument, NULL, 'd'},
-        {"split", required_argument, NULL, 'l'},
-        {"hosts", required_argument, NULL, 'H'},
-        {"compose", no_argument, NULL, 'c'},
-        {"port", required_argument, NULL, 'p'},
-        {"seed", required_argument, NULL, 'r'},
-        {"set", required_argument, NULL, 's'},
-        {0},
+        {"nodes", required_argument, NULL, 'n'},  {"topology", required_argument, NULL, 't'},
+        {"degree", required_argument, NULL, 'g'}, {"quadratic", required_argument, NULL, 'q'},
+        {"data", required_argument, NULL, 'd'},   {"split", required_argument, NULL, 'l'},
+        {"hosts", required_argument, NULL, 'H'},  {"compose", no_argument, NULL, 'c'},
+        {"port", required_argument, NULL, 'p'},   {"seed", required_argument, NULL, 'r'},
+        {"set", required_argument, NULL, 's'},    {0},
     };
     for (int option; (option = command_option(argc, argv, "", options)) != -1;)
         if (!take_option(self, option))

@@ -1,4 +1,5 @@
 /* Each node's share of the problem: a random quadratic, or a shard of the user's table. */
+#include "daemon/number.h"
 #include "tools/qudrc/cluster.h"
 #include "tools/qudrc/init/plan.h"
 
@@ -127,8 +128,11 @@ static bool split_table(plan *self, const config_cost *cost, qudrc_error *error)
     if (!table_find_target(&self->rows, cost->target, &target, error))
         return false;
     order_rows(self, target);
-    /* The shards are plain CSV, and may be too short for their header to be told from a row. */
-    plan_set(self, "cost.header", self->rows.names ? "yes" : "no");
+    /* The shards are plain CSV, where only a header with a number in it can pass for a row. */
+    double number = 0;
+    for (size_t j = 0; self->rows.names && j < self->rows.columns; j++)
+        if (number_parse(self->rows.names[j], &number))
+            plan_default(self, "cost.header", "yes");
     plan_set(self, "cost.decimal", "");
     return cost->type != CONFIG_NO_COST || infer_cost(self, target, cost->positive, error);
 }

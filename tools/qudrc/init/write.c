@@ -95,25 +95,12 @@ static bool write_edges(plan *self, qudrc_error *error)
     FILE *file = plan_create(self, NULL, CLUSTER_EDGE_FILE, 0666, error);
     if (!file)
         return false;
-    fputs("# Who sends to whom, as written by qudrc init. The nodes go by node.out.\n", file);
+    fputs("# Who sends to whom, in the order of each node.out. The daemons do not read it.\n",
+          file);
     for (const plan_node *node = self->nodes; node < self->nodes + self->node_count; node++)
         for (uint32_t k = 0; k < node->out_count; k++)
             fprintf(file, "%s -> %s\n", node->name, self->nodes[node->out[k]].name);
     return plan_close(self, file, error);
-}
-
-static bool write_addresses(plan *self, qudrc_error *error)
-{
-    base_buffer text = {0};
-    base_printf(&text, "# Where the others reach each node. qudrc sim goes by it.\n");
-    for (const plan_node *node = self->nodes; node < self->nodes + self->node_count; node++) {
-        base_printf(&text, "%s ", node->name);
-        plan_format_address(node, &text);
-        base_printf(&text, "\n");
-    }
-    bool ok = write_text(self, NULL, CLUSTER_ADDRESS_FILE, 0666, text.data, error);
-    base_buffer_free(&text);
-    return ok;
 }
 
 bool plan_write_cluster(plan *self, qudrc_error *error)
@@ -121,8 +108,8 @@ bool plan_write_cluster(plan *self, qudrc_error *error)
     add_defaults(self);
     base_buffer shared = {0};
     format_shared(self, &shared);
-    bool ok = plan_make_folder(self, NULL, error) && write_key(self, error) &&
-              write_edges(self, error) && (self->loopback || write_addresses(self, error));
+    bool ok =
+        plan_make_folder(self, NULL, error) && write_key(self, error) && write_edges(self, error);
     for (uint32_t i = 0; ok && i < self->node_count; i++)
         ok = write_node(self, &self->nodes[i], base_text(&shared), error);
     base_buffer_free(&shared);

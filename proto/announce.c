@@ -2,7 +2,8 @@
 
 #include <string.h>
 
-enum { MAX_TEXT_BYTES = 1 << 24 };
+/* The longest text that matters whole is the list of columns. */
+enum { MAX_TEXT_BYTES = QUDRC_MAX_NAMES_BYTES };
 
 void announce_start(announcement *self, const char *text, exchange *next)
 {

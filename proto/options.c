@@ -89,6 +89,7 @@ static bool check_problem(const qudrc_problem *problem, qudrc_error *error)
         return qudrc_fail(error, "cost.l2 and cost.l1 must be numbers, 0 or more");
     if (!problem->cost.minimise)
         return qudrc_fail(error, "the cost has no minimise function");
+    size_t names_bytes = 0;
     for (size_t j = 0; j < problem->dimension; j++) {
         double lower = problem->lower ? problem->lower[j] : -INFINITY;
         double upper = problem->upper ? problem->upper[j] : INFINITY;
@@ -97,6 +98,10 @@ static bool check_problem(const qudrc_problem *problem, qudrc_error *error)
                               j + 1);
         if (problem->names && (!problem->names[j][0] || strchr(problem->names[j], '\n')))
             return qudrc_fail(error, "the name of column %zu is empty or has a line break", j + 1);
+        names_bytes += problem->names ? strlen(problem->names[j]) + 1 : 0;
+        if (names_bytes > QUDRC_MAX_NAMES_BYTES)
+            return qudrc_fail(error, "the column names take more than %d bytes: shorten them",
+                              QUDRC_MAX_NAMES_BYTES);
     }
     return true;
 }

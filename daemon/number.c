@@ -13,6 +13,10 @@ enum {
     EXACT_LONG_POWER = 27 /* and a long double of 64 bits */
 };
 
+static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
 static bool is_digit(char c)
 {
     return c >= '0' && c <= '9';
@@ -45,9 +49,6 @@ static const char *scan_exponent(const char *start, int64_t *exponent)
 /* digits * 10^exponent, where one operation on exact operands gives it (Clinger, 1990). */
 static bool scale_exactly(uint64_t digits, int64_t exponent, double *value)
 {
-    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     int64_t size = exponent < 0 ? -exponent : exponent;
     if (digits >> DBL_MANT_DIG == 0 && size <= EXACT_POWER) {
         *value = exponent < 0 ? (double)digits / powers[size] : (double)digits * powers[size];
@@ -156,12 +157,41 @@ bool number_parse_spelled(const char *text, char mark, double *value)
     return parse_whole(plain, mark, value);
 }
 
+/* What "%.15g" prints, many times faster, if that reads back. size is from 1e-4 to below 1e15. */
+static bool format_short(double size, char *out)
+{
+    int places = DBL_DIG + 3;
+    while (places > 0 && size * powers[places] >= powers[DBL_DIG])
+        places--;
+    uint64_t digits = (uint64_t)llround(size * powers[places]);
+    if ((double)digits / powers[places] != size)
+        return false;
+    for (; places > 0 && digits % 10 == 0; places--)
+        digits /= 10;
+    char reversed[NUMBER_TEXT_BYTES];
+    int count = 0;
+    for (; digits || count <= places; digits /= 10)
+        reversed[count++] = (char)('0' + digits % 10);
+    while (count-- > 0) {
+        *out++ = reversed[count];
+        if (count == places && places > 0)
+            *out++ = '.';
+    }
+    *out = '\0';
+    return true;
+}
+
 void number_format(double value, char text[NUMBER_TEXT_BYTES])
 {
-    double back = 0;
-    for (int digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
-        snprintf(text, NUMBER_TEXT_BYTES, "%.*g", digits, value);
+    double size = fabs(value), back = 0;
+    text[0] = '-';
+    if (size >= 1e-4 && size < powers[DBL_DIG]) {
+        if (format_short(size, text + (value < 0)))
+            return;
+    } else {
+        snprintf(text, NUMBER_TEXT_BYTES, "%.*g", DBL_DIG, value);
         if (number_parse(text, &back) && back == value)
             return;
     }
+    snprintf(text, NUMBER_TEXT_BYTES, "%.*g", DBL_DECIMAL_DIG, value);
 }

@@ -22,7 +22,7 @@ static void warn_of_unused_keys(const config *settings)
 {
     enum {
         TABLES = 1 << CONFIG_LEAST_SQUARES | 1 << CONFIG_LOGISTIC | 1 << CONFIG_HUBER,
-        FILES = TABLES | 1 << CONFIG_QUADRATIC,
+
         OWN = 1 << CONFIG_PLUGIN | 1 << CONFIG_PROCESS,
     };
     static const struct {
@@ -32,8 +32,7 @@ static void warn_of_unused_keys(const config *settings)
                 {"cost.columns", TABLES},
                 {"cost.ignore", TABLES},
                 {"cost.missing", TABLES},
-                {"cost.header", FILES},
-                {"cost.decimal", FILES},
+
                 {"cost.positive", 1 << CONFIG_LOGISTIC},
                 {"cost.threshold", 1 << CONFIG_HUBER},
                 {"cost.library", 1 << CONFIG_PLUGIN},

@@ -194,34 +194,6 @@ static bool blank_line_follows(const sample *self, size_t r)
     return r + 1 < self->count && self->records[r].end.line < self->records[r + 1].start.line;
 }
 
-/* The fullest record above the first row, or self->count. Among equals the first, so that a row of
- * units is reported and not taken for the names, unless that one is set apart as a title. */
-static size_t fullest_heading(const sample *self, const char *known_name)
-{
-    size_t best = self->count, best_score = 0;
-    for (size_t r = 0; r < self->count; r++) {
-        features found = describe(self, r, known_name);
-        if (is_row(self, r, found))
-            break;
-        const table_record *record = &self->records[r];
-        size_t lone_mark = self->separator == ' ' && strcmp(record->cells[0], "#") == 0;
-        if (is_comment(record) && record->used - lone_mark != self->width)
-            continue;
-        /* An index column may lack its name, so one empty cell costs nothing. */
-        size_t filled = found.filled + (found.filled > 1 && found.filled + 1 == self->width);
-        size_t score =
-            4 * BASE_MIN(filled, self->width) + 2 * found.has_known_name + !is_comment(record);
-        if (best == self->count || score > best_score ||
-            (score == best_score && blank_line_follows(self, best))) {
-            best = r;
-            best_score = score;
-        }
-        if (self->numbers[r] && 2 * found.filled > self->width)
-            break;
-    }
-    return best;
-}
-
 /* R's write.table starts each row with a name, and leaves that column out of the header. */
 static bool has_row_names(const sample *self, size_t header)
 {
@@ -237,6 +209,32 @@ static bool has_row_names(const sample *self, size_t header)
             return false;
     }
     return true;
+}
+
+/* The fullest record above the first row, or self->count. Among equals the first, so that a row of
+ * units is reported and not taken for the names, unless that one is set apart as a title. */
+static size_t fullest_heading(const sample *self, const char *known_name)
+{
+    size_t best = self->count, best_score = 0;
+    for (size_t r = 0; r < self->count; r++) {
+        features found = describe(self, r, known_name);
+        if (is_row(self, r, found))
+            break;
+        const table_record *record = &self->records[r];
+        size_t lone_mark = self->separator == ' ' && strcmp(record->cells[0], "#") == 0;
+        if (is_comment(record) && record->used - lone_mark != self->width)
+            continue;
+        /* An index column may lack its name, which costs nothing. */
+        size_t filled = found.filled + (!record->cells[0][0] || has_row_names(self, r));
+        size_t score =
+            4 * BASE_MIN(filled, self->width) + 2 * found.has_known_name + !is_comment(record);
+        if (best == self->count || score > best_score ||
+            (score == best_score && blank_line_follows(self, best))) {
+            best = r;
+            best_score = score;
+        }
+    }
+    return best;
 }
 
 static bool is_title(const sample *self, size_t r)

@@ -1,15 +1,12 @@
 # ansible-playbook -i DIR/inventory.yml tools/ansible/collect.yml
-# Waits for the solve to end, and fetches each node's result and trace to DIR/collected/NAME/.
-# -e qudrc_into=FOLDER names another place, and -e qudrc_wait=SECONDS another patience.
+# Waits for the solve to end, and fetches each node's result and trace to DIR/NAME/, where
+# `qudrc plot DIR` looks. -e qudrc_wait=SECONDS changes how long it waits.
 - name: Collect a qudrc cluster's results
   hosts: qudrc_nodes
   become: true
   gather_facts: false
   vars:
     folder_name: "{{ qudrc_unit | replace('qudrcd', 'qudrc', 1) | replace('@', '-') }}"
-    into: >-
-      {{ [lookup('ansible.builtin.env', 'PWD'),
-          qudrc_into | default(inventory_dir ~ '/collected') | expanduser] | path_join }}
     status: "{{ answer.stdout | from_json }}"
 
   tasks:
@@ -31,7 +28,7 @@
     - name: Fetch the result and the trace
       ansible.builtin.fetch:
         src: "/var/lib/{{ folder_name }}/{{ item }}"
-        dest: "{{ into }}/{{ inventory_hostname }}/{{ item }}"
+        dest: "{{ inventory_dir }}/{{ inventory_hostname }}/{{ item }}"
         flat: true
         fail_on_missing: false
       loop: [result.json, trace.csv]

@@ -2,6 +2,7 @@
 # directed graph. docs/testbed.md has the variables, link faults, and clusters of your own.
 x-node: &node
   image: ${QUDRC_IMAGE:-qudrc}
+  pull_policy: never
   user: "65534:65534"
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -12,8 +12,6 @@ RUN make -j"$(nproc)" CFLAGS=-O2 LDFLAGS=-s all && tools/docker/assemble /image
 
 FROM scratch
 COPY --from=build /image /
-# A new volume takes its owner from here.
-COPY --from=build --chown=65534:65534 /image/key /key
 ENV PATH=/bin OPENBLAS_NUM_THREADS=1
 USER 65534:65534
 ENTRYPOINT ["/bin/entrypoint"]

@@ -72,7 +72,7 @@ static void write_volumes(const plan *self, const plan_node *node, FILE *file)
             "    volumes:\n"
             "      - ./%s:/cluster/%s\n"
             "      - ./" CLUSTER_KEY_FILE ":/cluster/" CLUSTER_KEY_FILE ":ro\n"
-            "      - ./" CLUSTER_EDGE_FILE ":/cluster/" CLUSTER_EDGE_FILE ":ro\n",
+            "      - ./" CLUSTER_ADDRESS_FILE ":/cluster/" CLUSTER_ADDRESS_FILE ":ro\n",
             node->name, node->name);
     for (size_t i = 0; i < BASE_COUNT(outside); i++) {
         const char *path = plan_setting(self, outside[i]);
@@ -104,7 +104,8 @@ static void write_services(const plan *self, FILE *file)
 {
     fputs("# Written by qudrc init. `docker compose up` runs the cluster.\n"
           "x-node: &node\n"
-          "  image: ${QUDRC_IMAGE:-qudrc}\n",
+          "  image: ${QUDRC_IMAGE:-qudrc}\n"
+          "  pull_policy: never\n",
           file);
     write_user("  user", file);
     fputs("  cap_drop: [ALL]\n"

@@ -10,7 +10,7 @@
 /* Sizes are in pixels of an SVG, at 96 to the inch. */
 enum { PANEL_HEIGHT = 330, LONE_WIDTH = 590, PANEL_WIDTH = 380, ROW_HEIGHT = 21 };
 enum { LEFT = 88, RIGHT = 28, TOP = 16, TITLE = 30, BELOW = 58, GAP = 100 };
-enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, LONGEST_LABEL = 70 };
+enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, LONGEST_LABEL = 70, MOST_TICS = 5 };
 enum { LINEAR_RATIO = 30 }; /* an axis whose values span more is logarithmic */
 
 /* Okabe and Ito's palette, which colour-blind readers can tell apart. */
@@ -45,6 +45,7 @@ void figure_add_point(figure *self, size_t panel, double x, double y, double low
     figure_panel *where = &self->panels[panel];
     if (!isfinite(x) || !isfinite(y) || (where->y.logarithmic && y <= 0))
         return;
+    where->last_x[self->labels.count - 1] = x;
     widen(&where->x_span, x);
     widen(&where->y_span, low);
     widen(&where->y_span, high);
@@ -134,17 +135,33 @@ static void add_page(const figure *self, const char *format, base_buffer *script
                 1 - (TOP + (self->title ? TITLE : 0)) / height, GAP / width, BELOW / height);
 }
 
-static void add_axis(base_buffer *script, char name, const figure_axis *axis, bool logarithmic,
-                     bool from_zero)
+/* gnuplot's own prefixes have a fixed number of decimals, and crowd a narrow panel. */
+static void add_prefixed_tics(base_buffer *script, char name, const char *unit, double most)
 {
-    base_printf(script, "set %clabel '%s'\n%sset logscale %c\nset %crange [%s:*]\n", name,
-                axis->label, logarithmic ? "" : "un", name, name,
-                from_zero && !logarithmic ? "0" : "*");
-    if (axis->unit)
-        base_printf(script, "set format %c '%%.%ds %%c%s'\n", name, !logarithmic, axis->unit);
+    static const char *const prefixes[] = {"", "k", "M", "G", "T"};
+    double step = pow(10, floor(log10(fmax(most, MOST_TICS) / MOST_TICS)));
+    step *= most <= 2 * step * MOST_TICS ? 2 : most <= 5 * step * MOST_TICS ? 5 : 10;
+    size_t power = (size_t)fmin(log10(fmax(most, 1)) / 3, BASE_COUNT(prefixes) - 1);
+    base_printf(script, "set %ctics ('0' 0", name);
+    for (int i = 1; i <= MOST_TICS; i++)
+        base_printf(script, ", '%g %s%s' %g", i * step / pow(1000, (double)power), prefixes[power],
+                    unit, i * step);
+    base_printf(script, ")\nset %crange [0:%g]\n", name, step * fmax(1, ceil(most / step)));
+}
+
+static void add_axis(base_buffer *script, char name, const figure_axis *axis, figure_span span,
+                     bool logarithmic, bool from_zero)
+{
+    base_printf(script, "set %clabel '%s'\n%sset logscale %c\n", name, axis->label,
+                logarithmic ? "" : "un", name);
+    base_printf(script, "set %crange [%s:*]\nset %ctics autofreq\n", name,
+                from_zero && !logarithmic ? "0" : "*", name);
+    if (axis->unit && logarithmic)
+        base_printf(script, "set format %c '%%.0s %%c%s'\n", name, axis->unit);
+    else if (axis->unit)
+        add_prefixed_tics(script, name, axis->unit, span.most);
     else
-        base_printf(script, "set format %c '%s'\n", name,
-                    logarithmic && axis->logarithmic ? "10^{%T}" : "%g");
+        base_printf(script, "set format %c '%s'\n", name, axis->logarithmic ? "10^{%T}" : "%g");
 }
 
 static bool spans_decades(figure_span span)
@@ -165,9 +182,12 @@ static void add_style(const figure *self, size_t series, base_buffer *script)
 static void add_panel(const figure *self, size_t index, base_buffer *script)
 {
     const figure_panel *panel = &self->panels[index];
-    add_axis(script, 'x', &panel->x, false, true);
-    add_axis(script, 'y', &panel->y, panel->y.logarithmic || spans_decades(panel->y_span),
-             self->ranges);
+    figure_span ends = {0};
+    for (size_t i = 0; i < self->labels.count; i++)
+        widen(&ends, panel->last_x[i]);
+    add_axis(script, 'x', &panel->x, panel->x_span, panel->x.unit && spans_decades(ends), true);
+    add_axis(script, 'y', &panel->y, panel->y_span,
+             panel->y.logarithmic || spans_decades(panel->y_span), self->ranges);
     if (self->ranges)
         base_printf(script, "set xrange [%g:%g]\n", -0.03 * fmax(panel->x_span.most, 1),
                     1.03 * fmax(panel->x_span.most, 1));

@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     figure_axis x, y;
     figure_span x_span, y_span;
+    double last_x[FIGURE_MOST_SERIES];
     base_buffer points[FIGURE_MOST_SERIES];
 } figure_panel;
 

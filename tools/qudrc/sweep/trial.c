@@ -136,7 +136,9 @@ static void describe_question(const trial *self, json_t *row)
     grid_command(run, &text);
     put_text(row, "command", &text);
     base_printf(&text, "%s", asked->cluster ? asked->cluster : "");
-    grid_quote(&asked->problem, &text);
+    for (size_t i = 0; i < asked->problem.count; i += 2)
+        base_printf(&text, "%s%s=%s", i ? " " : "", asked->problem.items[i] + strlen("--"),
+                    asked->problem.items[i + 1]);
     put_text(row, "problem", &text);
     grid_quote(&asked->settings, &text);
     put_text(row, "settings", &text);

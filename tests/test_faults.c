@@ -37,10 +37,10 @@ END_TEST
 
 START_TEST(the_rule_that_names_more_wins)
 {
-    const char *file = sandbox_write(sandbox_path("loss=high.txt"),
-                                     "\xEF\xBB\xBF"
-                                     "a->b: loss=0.4\r\n\r\n* -> b loss=0.3\r\n"
-                                     "loss=0.1 delay=7\r\nloss=0.2");
+    const char *file =
+        sandbox_write(sandbox_path("loss=high.txt"), "\xEF\xBB\xBF"
+                                                     "a->b: loss=0.4\r\n\r\n* -> b loss=0.3\r\n"
+                                                     "loss=0.1 delay=7\r\nloss=0.2");
     ck_assert_double_eq(faults_of(file, "a", "b").of[FAULT_LOSS], 0.4);
     ck_assert_double_eq(faults_of(file, "c", "b").of[FAULT_LOSS], 0.3);
     ck_assert_double_eq(faults_of(file, "b", "a").of[FAULT_LOSS], 0.2);
@@ -66,8 +66,9 @@ static const char *const mistakes[][2] = {
 START_TEST(mistakes_are_named)
 {
     daemons ring = daemons_init(3, "ring", NULL);
-    assert_contains(program_errors(RUN(2, "qudrc", "sim", ring.folder, "--faults", mistakes[_i][0])),
-                    mistakes[_i][1]);
+    assert_contains(
+        program_errors(RUN(2, "qudrc", "sim", ring.folder, "--faults", mistakes[_i][0])),
+        mistakes[_i][1]);
 }
 END_TEST
 
@@ -112,8 +113,8 @@ START_TEST(clusters_for_hosts_and_containers_simulate_to_the_same_bits)
     RUN(0, "qudrc", "init", plain, "--nodes=3", "--topology=ring", "--quadratic=3");
     RUN(0, "qudrc", "init", folder, "--nodes=3", "--topology=ring", "--quadratic=3",
         _i ? "--compose" : sandbox_text("--hosts=%s", hosts));
-    const json_t *result = program_json(
-        RUN(0, "qudrc", "sim", folder, "--json", "--faults", "node-3 -> node-1 loss=30% rate=1mbit"));
+    const json_t *result = program_json(RUN(0, "qudrc", "sim", folder, "--json", "--faults",
+                                            "node-3 -> node-1 loss=30% rate=1mbit"));
     ck_assert(oracle_same_bits(result, program_json(RUN(0, "qudrc", "sim", plain, "--json"))));
     ck_assert_int_gt(emit_get_count(json_object_get(result, "network"), "dropped"), 0);
 }
@@ -159,10 +160,12 @@ static daemons cluster_on_hosts(bool ipv6)
 {
     network_start(3);
     const char *(*address_of)(size_t) = ipv6 ? network_ipv6 : network_ipv4;
-    const char *hosts = sandbox_write(
-        sandbox_path("hosts"), sandbox_text("%s\n%s\n%s\n", address_of(0), address_of(1), address_of(2)));
+    const char *hosts =
+        sandbox_write(sandbox_path("hosts"),
+                      sandbox_text("%s\n%s\n%s\n", address_of(0), address_of(1), address_of(2)));
     daemons cluster = {.folder = sandbox_path("cluster"), .count = 3};
-    RUN(0, "qudrc", "init", cluster.folder, "--hosts", hosts, "--topology=complete", "--quadratic=3");
+    RUN(0, "qudrc", "init", cluster.folder, "--hosts", hosts, "--topology=complete",
+        "--quadratic=3");
     return cluster;
 }
 
@@ -220,18 +223,22 @@ END_TEST
 START_TEST(a_fault_is_applied_or_refused_by_name)
 {
     daemons cluster = cluster_on_hosts(false);
-    bool netem = program_wait(program_start(WORDS("tc", "qdisc", "add", "dev", "lo", "root", "netem"),
-                                            &(program_options){.network = network_namespace(1)})) == 0;
+    bool netem =
+        program_wait(program_start(WORDS("tc", "qdisc", "add", "dev", "lo", "root", "netem"),
+                                   &(program_options){.network = network_namespace(1)})) == 0;
     const char *before = kernel_state();
-    program *run = start_faults(&cluster, "* -> node-2 loss=1% burst=2 delay=9 jitter=1 reorder=1% duplicate=1%",
-                                WORDS("--", "/bin/sh", "-c", "tc qdisc show dev eth0; exit 7"));
+    program *run = start_faults(
+        &cluster, "* -> node-2 loss=1% burst=2 delay=9 jitter=1 reorder=1% duplicate=1%",
+        WORDS("--", "/bin/sh", "-c", "tc qdisc show dev eth0; exit 7"));
     program_expect(run, netem ? 7 : 2);
     if (netem)
-        assert_contains(program_output(run),
-                        "delay 9ms  1ms loss gemodel p 0.505051% r 50% 1-h 100% 1-k 0% duplicate 1% "
-                        "reorder 1%");
+        assert_contains(
+            program_output(run),
+            "delay 9ms  1ms loss gemodel p 0.505051% r 50% 1-h 100% 1-k 0% duplicate 1% "
+            "reorder 1%");
     else
-        assert_contains(program_errors(run), "cannot apply burst, delay, jitter, reorder, duplicate");
+        assert_contains(program_errors(run),
+                        "cannot apply burst, delay, jitter, reorder, duplicate");
     ck_assert_str_eq(kernel_state(), before);
 }
 END_TEST

@@ -57,8 +57,8 @@ START_TEST(a_rows_command_repeats_it)
     SWEEP(0, "--nodes=3", "--data", table, "--set=cost.type=least_squares", "--set=cost.target==y",
           "--vary=cost.l2=1,2", "--faults=node-1 -> * delay=3; jitter=1", "--loss=0.1",
           "--repeats=2", "--seed=5");
-    const char *script = sandbox_text("PATH=$(realpath \"$1\"):$PATH; cd \"$2\" && %s",
-                                      results_text(3, "command"));
+    const char *script =
+        sandbox_text("PATH=$(realpath \"$1\"):$PATH; cd \"$2\" && %s", results_text(3, "command"));
     RUN(0, "/bin/sh", "-c", script, "sh", program_built(""), sandbox_path("."));
     const char *again = sandbox_read(sandbox_path("%s/results.csv", results_text(3, "run")));
     assert_contains(sandbox_read(results_path()), strchr(again, '\n'));
@@ -126,10 +126,10 @@ static double error_from_traces(const daemons *cluster, const json_t *result)
         double squares = 0;
         while (sheet_next(&rows))
             for (size_t j = 0; j < json_array_size(optimum); j++)
-                squares = (j ? squares : 0) +
-                          pow(sheet_number(&rows, sheet_column(&rows, "x1") + j) -
-                                  json_number_value(json_array_get(optimum, j)),
-                              2);
+                squares =
+                    (j ? squares : 0) + pow(sheet_number(&rows, sheet_column(&rows, "x1") + j) -
+                                                json_number_value(json_array_get(optimum, j)),
+                                            2);
         sum += sqrt(squares);
         sheet_close(&rows);
     }
@@ -138,10 +138,10 @@ static double error_from_traces(const daemons *cluster, const json_t *result)
 
 START_TEST(the_error_is_the_papers_and_the_central_engine_is_its_limit)
 {
-    daemons cluster = daemons_init(
-        4, "ring",
-        WORDS("solver.preset=paper", "solver.tolerance=0", "solver.max_rounds=20",
-              "node.trace=trace.csv", "node.trace_vectors=yes", "solver.delta=1e-9"));
+    daemons cluster =
+        daemons_init(4, "ring",
+                     WORDS("solver.preset=paper", "solver.tolerance=0", "solver.max_rounds=20",
+                           "node.trace=trace.csv", "node.trace_vectors=yes", "solver.delta=1e-9"));
     SWEEP(0, "--cluster", cluster.folder, "--engine=tree,central", "--loss=0,0.1");
     ck_assert_uint_eq(results_count(), 3);
     ck_assert(!sandbox_exists(daemons_path(&cluster, 0, "trace.csv")));
@@ -191,8 +191,9 @@ START_TEST(a_run_is_drawn_and_its_name_stays_text)
                                                  "--title", "größe\n'; quit"));
     assert_contains(svg, "`echo a` \"b\" 'c' x_1 @d \\n &lt;&amp;?");
     assert_contains(svg, "größe?'; quit");
-    assert_contains(program_errors(RUN(2, "qudrc", "plot", cluster.folder, "--y=error", "-o", picture)),
-                    "node.trace_vectors=yes");
+    assert_contains(
+        program_errors(RUN(2, "qudrc", "plot", cluster.folder, "--y=error", "-o", picture)),
+        "node.trace_vectors=yes");
     RUN(2, "qudrc", "plot", cluster.folder, "--x=loss", "-o", picture);
     RUN(2, "qudrc", "plot", cluster.folder, "-o", sandbox_path("a.csv"));
     RUN(2, "qudrc", "plot", daemons_path(&cluster, 0, "shard.csv"), "-o", picture);

@@ -1,8 +1,8 @@
 #include "daemon/report.h"
-#include "tools/qudrc/cluster.h"
 #include "tools/qudrc/command.h"
 #include "tools/qudrc/faults/hold.h"
 #include "tools/qudrc/faults/shaper.h"
+#include "tools/qudrc/wiring.h"
 
 #include <pwd.h>
 #include <string.h>
@@ -30,16 +30,15 @@ static bool plan_links(impairment *self, const config *settings, const char *des
     const config_node *node = self->node = &settings->node;
     base_buffer above = {0};
     base_printf(&above, "%s/..", *settings->folder ? settings->folder : ".");
-    text_list notes = {0};
-    cluster_read_addresses(above.data, &notes);
+    wiring_listed_peers(above.data, node, &self->peers);
     base_buffer_free(&above);
     link_faults *faults = base_alloc(node->out.count, sizeof *faults);
     fault_rules rules = {0};
     bool ok = rules_add(&rules, description, error);
     for (size_t link = 0; ok && link < node->out.count; link++) {
         const config_address *out = &node->out.items[link];
-        const char *name = cluster_name_at(&notes, out->text);
-        text_list_add(&self->peers, name ? name : out->text);
+        if (link == self->peers.count)
+            text_list_add(&self->peers, out->text);
         char *label = base_copy_text(out->host);
         label[strcspn(label, ".")] = '\0';
         const char *const to[] = {self->peers.items[link], out->text, out->host, label, NULL};
@@ -49,7 +48,6 @@ static bool plan_links(impairment *self, const config *settings, const char *des
     ok = ok && rules_check_used(&rules, node->name, error) &&
          lanes_plan(&self->traffic, node, faults, error);
     rules_free(&rules);
-    text_list_free(&notes);
     free(faults);
     return ok;
 }

@@ -1,9 +1,38 @@
 #include "tools/qudrc/wiring.h"
 
 #include "tools/qudrc/cluster.h"
+#include "tools/qudrc/init/listing.h"
 
 #include <string.h>
 #include <strings.h>
+
+static void read_edges(const char *folder, listing *edges)
+{
+    static const char *const no_header[] = {NULL};
+    base_buffer path = {0};
+    base_printf(&path, "%s/" CLUSTER_EDGE_FILE, folder);
+    qudrc_error ignored;
+    if (!listing_read(edges, path.data, no_header, &ignored))
+        edges->count = 0;
+    base_buffer_free(&path);
+}
+
+static void list_peers(const listing *edges, const config_node *node, text_list *names)
+{
+    for (size_t i = 0; i < edges->count; i++)
+        if (edges->rows[i].count == 2 && strcmp(edges->rows[i].words[0], node->name) == 0)
+            text_list_add(names, edges->rows[i].words[1]);
+    if (names->count != node->out.count)
+        text_list_free(names);
+}
+
+void wiring_listed_peers(const char *folder, const config_node *node, text_list *names)
+{
+    listing edges;
+    read_edges(folder, &edges);
+    list_peers(&edges, node, names);
+    listing_free(&edges);
+}
 
 static bool answers_to(const config_node *node, const char *host)
 {
@@ -12,33 +41,36 @@ static bool answers_to(const config_node *node, const char *host)
            (strncasecmp(node->name, host, length) == 0 && (!host[length] || host[length] == '.'));
 }
 
-/* Among the nodes on that port: the one that init noted, or else the one with that address or
- * name, or else the only one. */
-static uint32_t find_target(const wiring *self, const config_address *address, const char *noted)
+/* Among the nodes on that port: the one with that address or name, or else the listed one, or else
+ * the only one. */
+static uint32_t find_target(const wiring *self, const config_address *address, const char *listed)
 {
-    uint32_t on_port = 0, last = WIRING_NOWHERE, answering = WIRING_NOWHERE;
+    uint32_t on_port = 0, last = WIRING_NOWHERE, by_list = WIRING_NOWHERE;
     for (uint32_t i = 0; i < self->count; i++) {
         const config_node *node = &self->nodes[i].config.node;
         if (node->listen.port != address->port)
             continue;
-        if (noted && strcmp(noted, node->name) == 0)
+        if (answers_to(node, address->host))
             return i;
-        if (answering == WIRING_NOWHERE && answers_to(node, address->host))
-            answering = i;
+        if (listed && strcmp(listed, node->name) == 0)
+            by_list = i;
         on_port++;
         last = i;
     }
-    return on_port == 1 ? last : answering;
+    return on_port == 1 ? last : by_list;
 }
 
-static void connect_node(const wiring *self, wired_node *from, const text_list *notes)
+static void connect_node(const wiring *self, wired_node *from, const listing *edges)
 {
-    const config_addresses *out = &from->config.node.out;
-    from->targets = base_alloc(out->count, sizeof *from->targets);
-    from->faults = base_alloc(out->count, sizeof *from->faults);
-    for (size_t link = 0; link < out->count; link++)
+    const config_node *node = &from->config.node;
+    text_list listed = {0};
+    list_peers(edges, node, &listed);
+    from->targets = base_alloc(node->out.count, sizeof *from->targets);
+    from->faults = base_alloc(node->out.count, sizeof *from->faults);
+    for (size_t link = 0; link < node->out.count; link++)
         from->targets[link] =
-            find_target(self, &out->items[link], cluster_name_at(notes, out->items[link].text));
+            find_target(self, &node->out.items[link], listed.count ? listed.items[link] : NULL);
+    text_list_free(&listed);
 }
 
 bool wiring_load(wiring *self, const char *folder, const text_list *overrides, qudrc_error *error)
@@ -54,11 +86,11 @@ bool wiring_load(wiring *self, const char *folder, const text_list *overrides, q
         self->count++;
     bool ok = self->count == paths.count;
     text_list_free(&paths);
-    text_list notes = {0};
-    cluster_read_addresses(folder, &notes);
+    listing edges;
+    read_edges(folder, &edges);
     for (size_t i = 0; ok && i < self->count; i++)
-        connect_node(self, &self->nodes[i], &notes);
-    text_list_free(&notes);
+        connect_node(self, &self->nodes[i], &edges);
+    listing_free(&edges);
     return ok;
 }
 

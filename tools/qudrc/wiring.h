@@ -1,5 +1,5 @@
-/* Who sends to whom in a cluster's folder. An out-address is matched to a node by addresses.txt,
- * or by port, address and name. No name is looked up and no socket is opened. */
+/* Who sends to whom in a cluster's folder. An out-address is matched to a node by port, address and
+ * name, and failing that by edges.txt. No name is looked up and no socket is opened. */
 #ifndef QUDRC_WIRING_H
 #define QUDRC_WIRING_H
 
@@ -26,5 +26,9 @@ bool wiring_load(wiring *self, const char *folder, const text_list *overrides, q
 bool wiring_impair(wiring *self, fault_rules *rules, qudrc_error *error);
 
 void wiring_free(wiring *self);
+
+/* The names that the folder's edges.txt gives to a node's out-links, in order. Adds none if there
+ * is no such file, or if it lists another number of them. */
+void wiring_listed_peers(const char *folder, const config_node *node, text_list *names);
 
 #endif

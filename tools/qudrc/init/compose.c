@@ -72,7 +72,7 @@ static void write_volumes(const plan *self, const plan_node *node, FILE *file)
             "    volumes:\n"
             "      - ./%s:/cluster/%s\n"
             "      - ./" CLUSTER_KEY_FILE ":/cluster/" CLUSTER_KEY_FILE ":ro\n"
-            "      - ./" CLUSTER_ADDRESS_FILE ":/cluster/" CLUSTER_ADDRESS_FILE ":ro\n",
+            "      - ./" CLUSTER_EDGE_FILE ":/cluster/" CLUSTER_EDGE_FILE ":ro\n",
             node->name, node->name);
     for (size_t i = 0; i < BASE_COUNT(outside); i++) {
         const char *path = plan_setting(self, outside[i]);

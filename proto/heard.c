@@ -29,7 +29,8 @@ heard_link *heard_find(heard_table *self, const wire_header *header)
 static heard_link *least_missed(heard_table *self)
 {
     heard_link *least = NULL;
-    for (heard_link *link = self->links; link < self->links + self->count; link++) {
+    for (size_t i = 0; i < self->count; i++) {
+        heard_link *link = &self->links[i];
         if (link->port != GRAPH_NONE || (link->alive && link->was_member))
             continue;
         if (!least || link->was_member < least->was_member ||
@@ -117,7 +118,8 @@ static uint64_t allowed_silence_us(const heard_link *link)
 uint64_t heard_expire(heard_table *self, uint64_t now_us, bool *changed)
 {
     uint64_t next_us = QUDRC_NEVER;
-    for (heard_link *link = self->links; link < self->links + self->count; link++) {
+    for (size_t i = 0; i < self->count; i++) {
+        heard_link *link = &self->links[i];
         if (!link->alive)
             continue;
         uint64_t due_us = link->heard_us + allowed_silence_us(link);

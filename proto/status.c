@@ -118,7 +118,7 @@ void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *o
 {
     const epoch *current = node->current;
     uint32_t busy = node->greetings.status.busy;
-    if (!node->settled)
+    if (!current || !node->settled)
         explain_census(node, out);
     else if (current->stage != EPOCH_AVERAGING && current->stage != EPOCH_PARTING)
         return;

@@ -64,6 +64,7 @@ static void run_exchange(trial *self)
 
 static int64_t exact_floor(int64_t sum, int64_t count)
 {
+    assert(count > 0);
     return (sum - ((sum % count) + count) % count) / count;
 }
 

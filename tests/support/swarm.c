@@ -228,7 +228,7 @@ static void strike_and_heal(swarm *self)
 {
     sim_world *world = self->cluster->world;
     bool down[MAX_NODES];
-    for (uint32_t i = 0; i < world->host_count; i++)
+    for (uint32_t i = 0; i < MAX_NODES; i++)
         down[i] = true;
     uint32_t kinds = pick(self, 1 << FAULT_KINDS), events = 4 + pick(self, 20);
     uint64_t span_us = pick_time(self, 20000, self->stay ? 60 * SECOND : 12 * SECOND);

@@ -19,7 +19,7 @@ outputs = $(foreach format,svg png pdf,-o $(FIGURES)/$(1).$(format))
 
 paper: figure-tools ## reproduce the paper's Figure 1 in build/figures
 	$(BUILD)/qudrc sweep $(call sweep_folder,paper) --on $(ON) --nodes 20 --quadratic 20 \
-		--set solver.preset=paper --set solver.tolerance=0 --set solver.max_rounds=500 \
+		--set solver.preset=paper --set solver.tolerance=0 --set solver.max_rounds=600 \
 		--engine fqac-plain,central --level 1e-3,1e-4,1e-5
 	$(BUILD)/qudrc plot $(call sweep_folder,paper) $(call outputs,paper)
 

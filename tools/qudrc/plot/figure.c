@@ -141,7 +141,7 @@ static void add_prefixed_tics(base_buffer *script, char name, const char *unit, 
     static const char *const prefixes[] = {"", "k", "M", "G", "T"};
     double step = pow(10, floor(log10(fmax(most, MOST_TICS) / MOST_TICS)));
     step *= most <= 2 * step * MOST_TICS ? 2 : most <= 5 * step * MOST_TICS ? 5 : 10;
-    size_t power = (size_t)fmin(log10(fmax(most, 1)) / 3, BASE_COUNT(prefixes) - 1);
+    size_t power = BASE_MIN((size_t)(log10(fmax(most, 1)) / 3), BASE_COUNT(prefixes) - 1);
     base_printf(script, "set %ctics ('0' 0", name);
     for (int i = 1; i <= MOST_TICS; i++)
         base_printf(script, ", '%g %s%s' %g", i * step / pow(1000, (double)power), prefixes[power],

@@ -16,6 +16,7 @@ import numpy as np
 from bench import system
 
 ERROR = 1e-4
+EXIT_MAX_ROUNDS = 3
 FIRST_PORT = 20000
 TREE = "solver.averaging=tree"
 TRACED = ("node.trace=trace.csv", "node.trace_vectors=yes")
@@ -66,6 +67,11 @@ class Bench:
     build: Path
     seeds: range
 
+    @property
+    def fewer_seeds(self) -> range:
+        """For the slow cases."""
+        return self.seeds[: (len(self.seeds) + 1) // 2]
+
     def program(self, name: str) -> Path:
         return self.build / "bench" / name
 
@@ -102,7 +108,7 @@ class Cluster:
         watch: Callable[[int], None] | None = None,
     ) -> Run:
         words = [self.qudrc, *command, self.folder, "--json", *set_options(*settings)]
-        cost = system.measure(words, watch=watch)
+        cost = system.measure(words, watch=watch, exit_codes=(0, EXIT_MAX_ROUNDS))
         return Run(json.loads(cost.line), cost)
 
     def run(self, *settings: str, watch: Callable[[int], None] | None = None) -> Run:

@@ -103,6 +103,7 @@ def measure(
     command: Sequence[object],
     environment: Mapping[str, str] | None = None,
     watch: Callable[[int], None] | None = None,
+    exit_codes: Sequence[int] = (0,),
 ) -> Measured:
     """Runs a contender. watch gets its pid every 50 ms until the result comes."""
     who = " ".join(map(str, command))
@@ -120,7 +121,7 @@ def measure(
         line = child.stdout.readline()
         seconds = time.perf_counter() - began
         child.stdout.read()
-        if child.wait() != 0:
+        if child.wait() not in exit_codes:
             log.seek(0)
             last = " ".join(log.read().splitlines()[-3:])
             raise Failure(f"{who}: exit code {child.returncode}: {last}")

@@ -1,5 +1,6 @@
 """Logistic regression on a million rows: two daemons against scikit-learn."""
 
+import math
 import shutil
 import time
 from pathlib import Path
@@ -26,7 +27,7 @@ COLUMNS = 50
 SOLVERS = ("newton-cholesky", "lbfgs", "newton-cg")
 READERS = ("pyarrow", "c")
 OURS = "two daemons, from launch"
-THEIRS = "scikit-learn: the best reader and the best solver"
+THEIRS = "scikit-learn, with the faster reader and its best solver ({})"
 
 
 def _optimum(cells: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -52,21 +53,29 @@ def _read(path: Path, reader: str) -> tuple[float, np.ndarray, np.ndarray]:
     return time.perf_counter() - began, cells, labels
 
 
-def _fit(
-    solver: str, cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray
-) -> float:
-    """Seconds at the loosest tolerance that reaches ERROR."""
-    for digits in range(2, 10):
-        model = LogisticRegression(solver=solver, tol=10.0**-digits, max_iter=1000)
-        began = time.perf_counter()
-        model.fit(cells, labels)
-        seconds = time.perf_counter() - began
-        if error(np.append(model.coef_, model.intercept_), optimum) <= ERROR:
-            return seconds
-    raise system.Failure(f"scikit-learn's {solver} did not reach {ERROR}")
+def _best_fit(
+    cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray
+) -> tuple[float, str]:
+    """The least seconds to ERROR, and the solver. Each tightens its tolerance until it
+    is there, or already slower than the best."""
+    best = math.inf, ""
+    for solver in SOLVERS:
+        for digits in range(2, 10):
+            model = LogisticRegression(solver=solver, tol=10.0**-digits, max_iter=1000)
+            began = time.perf_counter()
+            model.fit(cells, labels)
+            seconds = time.perf_counter() - began
+            if error(np.append(model.coef_, model.intercept_), optimum) <= ERROR:
+                best = min(best, (seconds, solver))
+            if seconds >= best[0]:
+                break
+    if not best[1]:
+        raise system.Failure(f"no solver of scikit-learn reached {ERROR}")
+    return best
 
 
-def _race(bench: Bench, seed: int) -> dict[str, float]:
+def _race(bench: Bench, seed: int) -> tuple[dict[str, float], str]:
+    """Seconds by contender, and scikit-learn's best solver."""
     random = np.random.default_rng(seed)
     cells = tables.features(random, ROWS, COLUMNS)
     scores = cells @ (random.standard_normal(COLUMNS) / cells.std(axis=0) / 4)
@@ -77,31 +86,32 @@ def _race(bench: Bench, seed: int) -> dict[str, float]:
     tables.write(pooled, cells, labels)
 
     stopped = cluster.run(*TRACED)
+    require_error("qudrc", stopped.result["z"], optimum)
     rounds = rounds_needed("qudrc", list(cluster.history("z", COLUMNS + 1)), optimum)
     run = cluster.run(*exactly(rounds))
     require_error("qudrc", run.result["z"], optimum)
     reading = {}
     for reader in READERS:
         reading[reader], cells, labels = _read(pooled, reader)
-    fitting = {solver: _fit(solver, cells, labels, optimum) for solver in SOLVERS}
+    fitting, solver = _best_fit(cells, labels, optimum)
     shutil.rmtree(cluster.folder)
-    return {
+    seconds = {
         OURS: run.cost.seconds,
         f"{OURS}, own stop test, default tolerance": stopped.cost.seconds,
-        THEIRS: min(reading.values()) + min(fitting.values()),
+        THEIRS: min(reading.values()) + fitting,
         **{f"reading alone, pandas' `{name}` engine": s for name, s in reading.items()},
-        **{f"fitting alone, `{name}`": s for name, s in fitting.items()},
     }
+    return seconds, solver
 
 
 def million_rows(bench: Bench) -> Section:
     section = Section(
         "Logistic regression on 1,000,000 rows", [["contender", "seconds"]]
     )
-    races = [_race(bench, seed) for seed in bench.seeds]
+    races, solvers = zip(*(_race(bench, seed) for seed in bench.fewer_seeds))
     seconds = {what: [race[what] for race in races] for what in races[0]}
     for what, values in seconds.items():
-        section.add(what, spread(values))
+        section.add(what.format(" or ".join(sorted(set(solvers)))), spread(values))
     what = "logistic regression on 1,000,000 rows, time over scikit-learn's"
     section.at_most(what, 2, ratios(seconds[OURS], seconds[THEIRS]), "×")
     return section

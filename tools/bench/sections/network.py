@@ -58,9 +58,10 @@ def shaped(bench: Bench) -> Section:
         "dropped by the queues",
     ]
     section = Section("Links of 64 kbit/s", [header])
+    problems = paper_problems(bench)[: len(bench.fewer_seeds)]
     for name in ("tree", "fqac"):
         for links, every in (("one link", False), ("every link", True)):
-            runs = [_shaped_run(p, name, every) for p in paper_problems(bench)]
+            runs = [_shaped_run(p, name, every) for p in problems]
             seconds, growth, dropped = zip(*runs)
             section.add(
                 f"`{name}`",

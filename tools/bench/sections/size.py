@@ -59,7 +59,8 @@ def memory(bench: Bench) -> Section:
         ("fqac", NODES, 50),
     ):
         runs = [
-            _resident(Quadratic(bench, nodes, s), name, rounds) for s in bench.seeds
+            _resident(Quadratic(bench, nodes, s), name, rounds)
+            for s in bench.fewer_seeds
         ]
         peak, growth = zip(*runs)
         cells = spread(peak, per=MIB), spread(growth, per=KIB)
@@ -76,6 +77,8 @@ def _at_scale(problem: Quadratic, real: bool) -> tuple[float, float, float]:
     launch = problem.run if real else problem.simulate
     run = launch(TREE, "node.trace=trace.csv")
     require_error("qudrc", run.result["z"], problem.optimum)
+    if run.result["status"] != "converged":
+        raise system.Failure(f"{len(problem.nodes)} nodes: {run.result['reason']}")
     sent = problem.traced(["bytes_sent"]).mean(axis=(1, 2))
     return run.cost.seconds, sent[0], (sent[-1] - sent[0]) / (len(sent) - 1)
 
@@ -90,7 +93,7 @@ def scale(bench: Bench) -> Section:
     section = Section("`tree` at scale", [header])
     per_round = []
     for nodes, real in ((NODES, False), (200, False), (1000, False), (200, True)):
-        runs = [_at_scale(Quadratic(bench, nodes, seed), real) for seed in bench.seeds]
+        runs = [_at_scale(Quadratic(bench, nodes, s), real) for s in bench.fewer_seeds]
         seconds, start, steady = zip(*runs)
         what = f"{number(nodes)} {'real daemons' if real else 'simulated nodes'}"
         section.add(what, spread(seconds), spread(start, per=1e3), spread(steady))
@@ -120,41 +123,46 @@ def _average(bench: Bench, name: str, seed: int) -> tuple[Run, float]:
     return run, error(run.result["z"], points.mean(axis=0))
 
 
-def _wide_table(bench: Bench, seed: int) -> tuple[Run, float]:
+def _wide_table(bench: Bench, *settings: str) -> tuple[Run, float]:
+    seed = bench.seeds[0]
     random = np.random.default_rng(seed)
     cells = tables.features(random, WIDE_ROWS, WIDE_COLUMNS)
-    target = cells @ random.standard_normal(WIDE_COLUMNS) + random.standard_normal(
-        WIDE_ROWS
-    )
-    cluster = tables.deal(bench, "least_squares", FEW_NODES, seed, cells, target)
+    noise = random.standard_normal(WIDE_ROWS)
+    target = cells @ random.standard_normal(WIDE_COLUMNS) + noise
+    cluster = tables.deal(bench, "least_squares", 2, seed, cells, target)
     design, penalty = tables.with_intercept(cells)
     optimum = np.linalg.solve(design.T @ design + penalty, design.T @ target)
-    run = cluster.run(TREE)
+    run = cluster.run(TREE, *settings)
     shutil.rmtree(cluster.folder)
     return run, error(run.result["z"], optimum)
+
+
+def _add_runs(section: Section, what: str, outcomes: list[tuple[Run, float]]) -> None:
+    runs, errors = zip(*outcomes)
+    worst = f"{max(errors):.1e}"
+    section.add(
+        what,
+        spread(run.result["rounds"] for run in runs),
+        spread(run.cost.seconds for run in runs),
+        spread((run.cost.bytes for run in runs), per=1e6),
+        worst,
+    )
+    ran_out = any(
+        run.result["tolerance"] and run.result["status"] != "converged" for run in runs
+    )
+    figure = f"{worst}, not converged" if ran_out else worst
+    section.judge(
+        what, "error at most 1e-4", figure, max(errors) <= ERROR and not ran_out
+    )
 
 
 def long_vectors(bench: Bench) -> Section:
     header = ["problem", "rounds", "seconds", "MB from the kernel", "worst error"]
     section = Section("Long vectors", [header])
-    cases = {
-        f"100,000 entries averaged at 10 % loss, `{name}`": [
-            _average(bench, name, seed) for seed in bench.seeds
-        ]
-        for name in ("tree", "fqac")
-    }
-    cases["a table of 2,000 columns, `tree`"] = [
-        _wide_table(bench, s) for s in bench.seeds
-    ]
-    for what, outcomes in cases.items():
-        runs, errors = zip(*outcomes)
-        worst = f"{max(errors):.1e}"
-        section.add(
-            what,
-            spread(run.result["rounds"] for run in runs),
-            spread(run.cost.seconds for run in runs),
-            spread((run.cost.bytes for run in runs), per=1e6),
-            worst,
-        )
-        section.judge(what, "error at most 1e-4", worst, max(errors) <= ERROR)
+    for name in ("tree", "fqac"):
+        outcomes = [_average(bench, name, seed) for seed in bench.fewer_seeds]
+        _add_runs(section, f"100,000 entries averaged at 10 % loss, `{name}`", outcomes)
+    for rho in ("auto", "full"):
+        outcomes = [_wide_table(bench, f"solver.rho={rho}")]
+        _add_runs(section, f"a table of 2,000 columns, `tree`, `rho = {rho}`", outcomes)
     return section

@@ -105,6 +105,15 @@ double aladin_update_lambda(aladin *self)
     return moved;
 }
 
+void aladin_shape_metric(aladin *self, bool dense)
+{
+    size_t n = self->problem->dimension;
+    metric_free(&self->b);
+    metric_init(&self->b, n, dense);
+    self->penalty = base_resize(self->penalty, dense ? n * n : n, sizeof(double));
+    self->first_flat_count = SIZE_MAX;
+}
+
 void aladin_init(aladin *self, model *problem, const qudrc_solver *solver, aladin_cluster cluster,
                  aladin_memory *memory, exchange *next)
 {
@@ -116,7 +125,7 @@ void aladin_init(aladin *self, model *problem, const qudrc_solver *solver, aladi
                      .cluster = cluster,
                      .memory = memory,
                      .exchange = next,
-                     .penalty = base_alloc(dense ? n * n : n, sizeof(double)),
+
                      .new_metric = true,
                      .needs_survey = true};
     double **vectors[] = {&self->x,      &self->z,        &self->lambda, &self->step,
@@ -128,7 +137,7 @@ void aladin_init(aladin *self, model *problem, const qudrc_solver *solver, aladi
     model_from_own(problem, memory->z, self->z);
     model_from_own(problem, memory->z, self->x);
     model_from_own(problem, memory->lambda, self->lambda);
-    metric_init(&self->b, n, dense);
+    aladin_shape_metric(self, dense);
     if (solver->rho_kind == QUDRC_RHO_FIXED)
         metric_set_scalar(&self->b, solver->rho);
     quantizer_init(&self->levels, n, solver, cluster.node_count);

@@ -54,7 +54,8 @@ typedef struct {
 
     metric b;
     bool new_metric, needs_survey;
-    size_t first_flat_count;
+    size_t first_flat_count; /* SIZE_MAX until a metric of this shape is known */
+    double reviewed_residual;
     quantizer levels;
     stop_test stop;
     stop_measures measures;
@@ -79,6 +80,8 @@ aladin_state rounds_advance(aladin *self);
 
 /* ---- The steps. One that fails sets `fault`. ---- */
 
+/* Makes room for a dense or a diagonal metric, which has yet to be set. */
+void aladin_shape_metric(aladin *self, bool dense);
 void aladin_minimise(aladin *self);
 void aladin_form_y(aladin *self);
 /* Needs next_z. Returns the whitened size of z's change. */

@@ -9,10 +9,18 @@
 
 double vector_dot(const double *a, const double *b, size_t n)
 {
-    double sum = 0;
-    for (size_t j = 0; j < n; j++)
-        sum += a[j] * b[j];
-    return sum;
+    /* Four sums, which the CPU can work on at once. */
+    double sums[4] = {0};
+    size_t j = 0;
+    for (; j + 4 <= n; j += 4) {
+        sums[0] += a[j] * b[j];
+        sums[1] += a[j + 1] * b[j + 1];
+        sums[2] += a[j + 2] * b[j + 2];
+        sums[3] += a[j + 3] * b[j + 3];
+    }
+    for (; j < n; j++)
+        sums[0] += a[j] * b[j];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 static double larger_size(double size, double value)

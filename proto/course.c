@@ -50,8 +50,9 @@ static void report_round(qudrc_node *node)
     if (round.round == 1 && node->options.solver.rho_kind == QUDRC_RHO_AUTO &&
         round.dimension > QUDRC_MAX_AUTO_DENSE)
         node_log(node, QUDRC_LOG_INFO,
-                 "solver.rho = auto shares only the Hessian's diagonal above %d variables",
-                 QUDRC_MAX_AUTO_DENSE);
+                 "above %d variables, solver.rho = auto shares only the Hessian's diagonal%s",
+                 QUDRC_MAX_AUTO_DENSE,
+                 round.dimension > QUDRC_MAX_DENSE ? "" : ", unless that proves too slow");
 }
 
 static void report_result(qudrc_node *node, uint64_t now_us)
@@ -110,10 +111,11 @@ static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_u
     node->out.loss[current->pace.heavy] =
         (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
     current->totals = node_totals(node, now_us);
-    if (current->exchanges.number == 1 && current->peers)
+    if (!current->proven && current->peers)
         node->peers = current->peers;
-    if (current->exchanges.number == 1 && node->settled && node->table.view.complete)
+    if (!current->proven && node->settled && node->table.view.complete)
         gossip_relax(&node->greetings);
+    current->proven = true;
     if (current->stage == EPOCH_PARTING)
         course_end(node, true, now_us);
     else
@@ -174,6 +176,7 @@ uint64_t course_advance(qudrc_node *node, uint64_t now_us)
     if (current->stage == EPOCH_READY && !node->working) {
         current->stage = EPOCH_COMPUTING;
         node->working = current->solve;
+        node->work_began_us = now_us;
         node->actions.work(node->actions.self);
     }
     return next_us;

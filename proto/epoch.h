@@ -25,6 +25,7 @@ typedef struct {
     epoch_member *members;
     uint32_t *in_tokens; /* by in-port */
     uint32_t peers;      /* the size of the whole cluster, lost nodes included; 0 if objected to */
+    bool proven;         /* its first exchange has ended, so all members are in it */
     averaging exchanges;
     pacer pace;
     session *solve;

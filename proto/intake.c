@@ -78,6 +78,8 @@ static void take_status(qudrc_node *node, const gossip_status *status, uint64_t 
     if (status->pulse > own->pulse) {
         own->pulse = status->pulse;
         own->busy = status->busy <= node->current->network.node_count ? status->busy : 0;
+        if (own->busy)
+            pacer_excuse_stall(&node->current->pace, now_us);
         if (node->settled)
             node->active_us = now_us;
     }

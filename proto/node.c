@@ -10,6 +10,7 @@
 #define LINGER_US (20 * SECOND)
 #define STALL_SLACK_US (15 * SECOND) /* lets a lost node be found silent, and so named, first */
 #define FIRST_COMPLAINT_US (3 * SECOND)
+#define LONG_WORK_US (100 * MILLISECOND)
 #define OWN_PAUSE_US (2 * HEARD_IDLE_BEAT_US)
 
 void node_log(const qudrc_node *node, qudrc_log_level level, const char *format, ...)
@@ -177,7 +178,10 @@ static void feel_pulse(qudrc_node *node, uint64_t now_us)
     if (!node->current || now_us < node->pulse_us || !(node->working || node->got_pieces))
         return;
     node->greetings.status.pulse++;
-    node->greetings.status.busy = node->working ? node->current->exchanges.rank + 1 : 0;
+    bool busy = node->working && now_us >= node->work_began_us + LONG_WORK_US;
+    node->greetings.status.busy = busy ? node->current->exchanges.rank + 1 : 0;
+    if (busy)
+        pacer_excuse_stall(&node->current->pace, now_us);
     node->got_pieces = false;
     node->pulse_us = now_us + HEARD_BEAT_US;
     node->active_us = now_us;
@@ -234,7 +238,7 @@ static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
 
 static gossip_need need_for_gossip(const qudrc_node *node)
 {
-    if (!node->settled || node->current->exchanges.number < 2)
+    if (!node->settled || !node->current->proven)
         return GOSSIP_SEEKING;
     return node->table.view.complete ? GOSSIP_SETTLED : GOSSIP_PARTIAL;
 }

@@ -42,6 +42,7 @@ struct qudrc_node {
     uint64_t evaluated_us, view_since_us, unsettled_since_us;
 
     session *working; /* in qudrc_node_work */
+    uint64_t work_began_us;
     bool work_returned;
     bool reported, finished, farewell_heard;
     unsigned farewells_left;

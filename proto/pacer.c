@@ -6,6 +6,7 @@
 #define PATIENCE 4.0 /* steps before the first resend */
 #define LOSSY_PATIENCE 1.5
 #define LOSSY_BACKOFF 1.25
+#define EXCUSE_US (750 * MILLISECOND)
 #define MAX_PASS_US (20.0 * SECOND)
 #define STALLED_BYTES_PER_SECOND 3000.0 /* what a long stall falls to: under half of 64 kbit/s */
 
@@ -184,6 +185,12 @@ static void resend(pacer *self, uint32_t port, uint64_t now_us)
     double longer_us = (double)state->pass_us * (loss(self) > 0 ? LOSSY_BACKOFF : 2);
     double limit_us = fmax(fmax(slowest_us, 200.0 * MILLISECOND), (double)state->pass_us);
     state->pass_us = (uint64_t)fmin(longer_us, limit_us);
+}
+
+void pacer_excuse_stall(pacer *self, uint64_t now_us)
+{
+    for (uint32_t port = 0; loss(self) == 0 && port < self->source->out_count; port++)
+        self->ports[port].resend_us = BASE_MAX(self->ports[port].resend_us, now_us + EXCUSE_US);
 }
 
 uint64_t pacer_flush(pacer *self, uint64_t now_us)

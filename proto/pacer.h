@@ -33,6 +33,9 @@ void pacer_free(pacer *self);
 void pacer_begin_step(pacer *self, uint64_t now_us);
 void pacer_end_step(pacer *self, uint64_t now_us);
 
+/* Some member computes. On a clean network that explains a stall, and resending can wait. */
+void pacer_excuse_stall(pacer *self, uint64_t now_us);
+
 /* Sends what is due, and returns when more will be. */
 uint64_t pacer_flush(pacer *self, uint64_t now_us);
 

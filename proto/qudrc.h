@@ -22,8 +22,8 @@ enum {
     QUDRC_MAX_NODES = 4096,
     QUDRC_MAX_DEGREE = 128, /* in and out alike */
     QUDRC_MAX_DIMENSION = 1000000,
-    QUDRC_MAX_AUTO_DENSE = 400,      /* above this dimension, rho = auto is diagonal */
-    QUDRC_MAX_DENSE = 2048,          /* the largest dimension for rho = full */
+    QUDRC_MAX_AUTO_DENSE = 400,      /* above this dimension, rho = auto starts diagonal */
+    QUDRC_MAX_DENSE = 2048,          /* and above this it stays so; the limit of rho = full */
     QUDRC_MAX_NAMES_BYTES = 8000000, /* of all column names, with a byte between them */
     QUDRC_MAX_MESSAGE = 1024,
 };

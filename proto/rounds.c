@@ -13,6 +13,8 @@ enum { RIDER_FAULT, RIDER_FIRST_SCALE };
 enum { SURVEY_STEP = 1, SURVEY_SIZE, SURVEY_RIDERS };
 enum { RIDER_PRIMAL = 1, RIDER_STEP, RIDER_CHANGE, RIDER_GRADIENT, RIDER_PAST, ROUND_RIDERS };
 
+enum { REVIEW_ROUNDS = 20, REVIEW_FALL = 4 }; /* what a diagonal must achieve to be kept */
+
 #define REFRESH_MOVE 0x1p-10 /* a z that moved less than this part of itself keeps its metric */
 
 static void raise_fault(aladin *self)
@@ -96,10 +98,26 @@ static bool metric_is_due(aladin *self)
                                    REFRESH_MOVE * aladin_whitened_distance(self, self->z, NULL);
 }
 
+/* Where rho = auto began with the diagonal to save bytes, many rounds would cost more. */
+static bool diagonal_is_too_slow(aladin *self)
+{
+    size_t n = self->problem->dimension;
+    if (self->solver->rho_kind != QUDRC_RHO_AUTO || self->b.dense || n > QUDRC_MAX_DENSE ||
+        !self->cluster.curved || self->round == 0 || self->round % REVIEW_ROUNDS != 0)
+        return false;
+    double residual = fmax(self->measures.primal, self->measures.dual);
+    double before = self->reviewed_residual;
+    double noise = fmax(0x1p-40 * vector_size(self->z, n), 8 * self->solver->delta);
+    self->reviewed_residual = residual;
+    return before > 0 && residual > noise && residual > before / REVIEW_FALL;
+}
+
 void rounds_begin(aladin *self)
 {
     size_t n = self->problem->dimension;
-    if (!metric_is_due(self)) {
+    if (diagonal_is_too_slow(self)) {
+        aladin_shape_metric(self, true);
+    } else if (!metric_is_due(self)) {
         solve_and_offer(self);
         return;
     }
@@ -113,6 +131,9 @@ void rounds_begin(aladin *self)
 static void offer_metric(aladin *self)
 {
     begin_exchange(self, ALADIN_ENTRIES, metric_entry_count(&self->b), 1);
+    /* Millions of entries are no job for a random walk, and the integers are the same. */
+    if (self->b.dense && self->problem->dimension > QUDRC_MAX_AUTO_DENSE)
+        self->exchange->engine = QUDRC_TREE;
     metric_offer_entries(&self->b, self->cluster.node_count, self->exchange->values);
 }
 
@@ -122,7 +143,7 @@ static void take_metric(aladin *self)
         offer_metric(self);
         return;
     }
-    if (self->round == 0)
+    if (self->first_flat_count == SIZE_MAX)
         self->first_flat_count = self->b.flat_count;
     self->new_metric = self->needs_survey = true;
     self->measures.gradient_scale = 0;
@@ -178,7 +199,7 @@ static bool start_probe(aladin *self)
 {
     size_t n = self->problem->dimension;
     probe *check = &self->second_opinion;
-    if (self->b.dense || !self->cluster.curved || n > QUDRC_MAX_AUTO_DENSE)
+    if (self->b.dense || !self->cluster.curved || n > QUDRC_MAX_DENSE)
         return false;
     if (self->round < self->next_probe_round) {
         self->verdict = STOP_NOT_YET;

@@ -42,6 +42,8 @@ static void advise_on_slowness(session *self)
         advise(self, "solver.rho = auto usually needs far fewer rounds.");
     else if (!loop->b.dense && self->problem.dimension <= QUDRC_MAX_DENSE)
         advise(self, "solver.rho = full needs fewer rounds, and more bytes.");
+    if (solver->rho_kind != QUDRC_RHO_FIXED && self->problem.dimension > QUDRC_MAX_DENSE)
+        advise(self, "With this many columns the metric is diagonal: centre them to speed it up.");
     if (solver->delta > 0)
         advise(self, "A fixed solver.delta limits the accuracy: try a finer one, or auto.");
     if (solver->relaxation == 1)

@@ -111,6 +111,27 @@ START_TEST(fair_settings_of_rho_do_converge)
 }
 END_TEST
 
+/* Columns with a large common mean: the Hessian is a diagonal plus a constant. */
+START_TEST(auto_gives_up_a_diagonal_that_is_too_slow)
+{
+    size_t n = QUDRC_MAX_AUTO_DENSE + 1;
+    scenario *run = scenario_new(SHAPE_RING, 2, n, quick_solver(), 1);
+    for (scenario_node *node = run->nodes; node < run->nodes + run->count; node++) {
+        double *dense = base_alloc(n * n, sizeof *dense);
+        for (size_t k = 0; k < n * n; k++)
+            dense[k] = 1000 + (k % (n + 1) ? 0 : node->hessian[k / n]);
+        free(node->hessian);
+        node->hessian = dense;
+        node->separable = false;
+    }
+    scenario_run(run, (sim_faults){0});
+    ck_assert_int_eq(run->nodes[0].outcome, QUDRC_CONVERGED);
+    ck_assert_uint_lt(run->nodes[0].rounds, 100);
+    ck_assert_double_lt(scenario_error(run, &run->nodes[0]), 1e-6);
+    scenario_free(run);
+}
+END_TEST
+
 START_TEST(an_optimum_at_zero_stops)
 {
     qudrc_solver solver = quick_solver();
@@ -229,6 +250,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, the_defaults_do_not_mind_scale_or_collinearity, 0, 35);
     tcase_add_loop_test(tests, converged_is_never_said_far_from_the_optimum, 0, 400);
     tcase_add_loop_test(tests, fair_settings_of_rho_do_converge, 0, 12);
+    tcase_add_test(tests, auto_gives_up_a_diagonal_that_is_too_slow);
     tcase_add_loop_test(tests, an_optimum_at_zero_stops, 0, 3);
     tcase_add_loop_test(tests, l1_and_bounds_meet_the_kkt_conditions, 0, 60);
     tcase_add_loop_test(tests, a_flat_direction_is_named_and_an_unbounded_one_never_converges, 0,

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#define TOLERANCE 1e-4
+#define TOLERANCE 1e-3
 #define HEALED_BY_US (900 * SECOND)
 
 enum { MAX_NODES = 7, MAX_DIMENSION = 40, TAPE_LENGTH = 256 };

@@ -40,7 +40,8 @@ debian_tree() {
         mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' 'Component: main' |
             grep '/debian/$' | sed -n 1p)
         eval "$(apt-config shell proxy Acquire::http::Proxy)"
-        as_root mmdebstrap --format=tar ${proxy:+"--aptopt=Acquire::http::Proxy \"$proxy\""} \
+        as_root mmdebstrap --format=tar --dpkgopt=force-unsafe-io \
+            ${proxy:+"--aptopt=Acquire::http::Proxy \"$proxy\""} \
             "${@:3}" "$2" - ${mirror:+"$mirror"} >"$archive.part" 2>"$archive.log" ||
             { tail -n 20 "$archive.log" >&2 && die "mmdebstrap failed: see $archive.log"; }
         mv "$archive.part" "$archive"

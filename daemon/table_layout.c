@@ -229,7 +229,7 @@ static size_t fullest_heading(const sample *self, const char *known_name)
         size_t score =
             4 * BASE_MIN(filled, self->width) + 2 * found.has_known_name + !is_comment(record);
         if (best == self->count || score > best_score ||
-            (score == best_score && blank_line_follows(self, best))) {
+            (score == best_score && !self->numbers[r] && blank_line_follows(self, best))) {
             best = r;
             best_score = score;
         }

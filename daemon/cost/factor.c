@@ -14,10 +14,10 @@ enum { MOST_SHIFTS = 60, BLOCK_COLUMNS = 256 };
 static void reset(factor *self, size_t n, size_t order)
 {
     factor_free(self);
-    *self = (factor){.n = n,
-                     .order = order,
-                     .triangle = base_alloc(order * order, sizeof(double)),
-                     .scale = base_alloc(n, sizeof(double))};
+    self->n = n;
+    self->order = order;
+    self->triangle = base_alloc(order * order, sizeof(double));
+    self->scale = base_alloc(n, sizeof(double));
 }
 
 /* LAPACK leaves the other half alone, so it keeps the matrix for another try. */

@@ -48,7 +48,9 @@ class Model:
 
 def solve_accurately(problem: cp.Problem) -> None:
     """The cluster's answer is no more accurate than the local ones."""
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12)
+    problem.solve(
+        solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12
+    )
 
 
 def answer(message: Message) -> None:
@@ -59,8 +61,14 @@ def main() -> None:
     hello = json.loads(sys.stdin.readline())
     model = Model(hello["data"], float(hello["argument"]))
     abilities = {"curvature": True, "quadratic": True, "value": True}
-    answer({"version": 1, "dimension": len(model.names), "names": model.names, **abilities})
-    handlers = {"minimise": model.minimise, "curvature": model.curvature, "value": model.value}
+    answer(
+        {"version": 1, "dimension": len(model.names), "names": model.names, **abilities}
+    )
+    handlers = {
+        "minimise": model.minimise,
+        "curvature": model.curvature,
+        "value": model.value,
+    }
     for line in sys.stdin:
         request = json.loads(line)
         answer(handlers[request["op"]](request))

@@ -19,7 +19,17 @@ BUDGETS = {"node-1": 40, "node-3": 60}
 
 
 def run_cluster(qudrc: str, folder: Path) -> dict[str, float]:
-    init = [qudrc, "init", str(folder), "--nodes", "4", "--topology", "ring", "--data", str(TABLE)]
+    init = [
+        qudrc,
+        "init",
+        str(folder),
+        "--nodes",
+        "4",
+        "--topology",
+        "ring",
+        "--data",
+        str(TABLE),
+    ]
     subprocess.run([*init, "--set", "cost.type=least_squares"], check=True)
     command = "exec " + shlex.join([sys.executable, str(HERE / "node.py")])
     for name, budget in BUDGETS.items():

@@ -19,7 +19,8 @@
       until: >-
         answer.rc | default(1) != 0
         or (answer.stdout | from_json).phase in ['idle', 'lingering']
-        or (answer.stdout | from_json).last_result.status | default('') == 'failed'
+        or ((answer.stdout | from_json).phase == 'census'
+            and (answer.stdout | from_json).last_result.status | default('') == 'failed')
       delay: 2
       retries: "{{ [qudrc_wait | default(600) | int // 2, 1] | max }}"
       ignore_errors: true

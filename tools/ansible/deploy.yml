@@ -9,13 +9,15 @@
   vars:
     node_folder: "{{ inventory_dir }}/{{ inventory_hostname }}"
     config_folder: "/etc/{{ qudrc_unit | replace('qudrcd', 'qudrc', 1) | replace('@', '/') }}"
-    # Of the nodes that share a host, the first installs the package.
-    installer: >-
-      {{ ansible_play_hosts | map('extract', hostvars)
-         | selectattr('ansible_host', 'eq', ansible_host)
-         | map(attribute='inventory_hostname') | first }}
 
   tasks:
+    - name: Choose which of a host's nodes installs what they share
+      ansible.builtin.set_fact:
+        installer: >-
+          {{ ansible_play_hosts | map('extract', hostvars)
+             | selectattr('ansible_host', 'eq', ansible_host)
+             | map(attribute='inventory_hostname') | first }}
+
     - name: Install the package
       ansible.builtin.import_tasks: package.yml
       when: inventory_hostname == installer
@@ -25,6 +27,11 @@
         name: qudrc
         system: true
       when: inventory_hostname == installer
+
+    - name: Stop where that failed
+      ansible.builtin.fail:
+        msg: "See {{ installer }}, which is on the same host."
+      when: installer not in ansible_play_hosts
 
     - name: Make the configuration's folder
       ansible.builtin.file:

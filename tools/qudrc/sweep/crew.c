@@ -100,7 +100,7 @@ static void take_line(trial *run, member *from)
     const char *mechanism = emit_get_text(line, "mechanism");
     if (from->reached == STARTING && strcmp(faults, "applied") == 0) {
         if (strlen(mechanism) > strlen(run->mechanism))
-            snprintf(run->mechanism, sizeof run->mechanism, "%s", mechanism);
+            snprintf(run->mechanism, sizeof run->mechanism, "%.31s", mechanism);
         from->reached = READY;
     } else if (from->reached == READY && json_object_get(line, "z")) {
         summary_add(&run->result, json_incref(line));

@@ -3,11 +3,13 @@
 import math
 import shutil
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas
 from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from bench import system, tables
@@ -25,6 +27,7 @@ from bench.report import Section, ratios, spread
 ROWS = 1_000_000
 COLUMNS = 50
 SOLVERS = ("newton-cholesky", "lbfgs", "newton-cg")
+ITERATIONS = (3, 4, 5, 6, 8, 12, 18, 27, 40, 60, 90)
 READERS = ("pyarrow", "c")
 OURS = "two daemons, from launch"
 THEIRS = "scikit-learn, with the faster reader and its best solver ({})"
@@ -56,12 +59,13 @@ def _read(path: Path, reader: str) -> tuple[float, np.ndarray, np.ndarray]:
 def _best_fit(
     cells: np.ndarray, labels: np.ndarray, optimum: np.ndarray
 ) -> tuple[float, str]:
-    """The least seconds to ERROR, and the solver. Each tightens its tolerance until it
+    """The least seconds to ERROR, and the solver. Each gets more iterations until it
     is there, or already slower than the best."""
+    warnings.simplefilter("ignore", ConvergenceWarning)
     best = math.inf, ""
     for solver in SOLVERS:
-        for digits in range(2, 10):
-            model = LogisticRegression(solver=solver, tol=10.0**-digits, max_iter=1000)
+        for iterations in ITERATIONS:
+            model = LogisticRegression(solver=solver, tol=1e-12, max_iter=iterations)
             began = time.perf_counter()
             model.fit(cells, labels)
             seconds = time.perf_counter() - began

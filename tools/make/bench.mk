@@ -3,13 +3,17 @@ BENCH := $(BUILD)/bench
 MPI_CFLAGS = $(shell $(PKG_CONFIG) --cflags ompi-c)
 MPI_LIBS = $(shell $(PKG_CONFIG) --libs ompi-c)
 
+# Other targets give these names defaults of their own.
+bench_given = $(if $(filter command,$(origin $(1))),$($(1)))
+
 .PHONY: bench
 bench: ## measure against the peers; ONLY=SECTION,... picks sections, DOCS=1 rewrites the figures
 	@tools/install-deps build bench
 	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BENCH)/,allreduce bare_loop nearest.so venv/ready)
 	@PYTHONPATH=tools $(BENCH)/venv/bin/python -B -m bench --build $(BUILD) \
-		$(if $(ONLY),--only '$(ONLY)') $(if $(SEEDS),--seeds '$(SEEDS)') \
-		$(if $(filter-out 0,$(DOCS)),--write docs/performance.md)
+		$(if $(call bench_given,ONLY),--only '$(ONLY)') \
+		$(if $(call bench_given,SEEDS),--seeds '$(SEEDS)') \
+		$(if $(filter-out 0,$(call bench_given,DOCS)),--write docs/performance.md)
 
 $(BENCH)/venv/ready: tools/bench/requirements.txt
 	python3 -m venv $(@D)

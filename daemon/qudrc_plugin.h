@@ -1,6 +1,7 @@
 /* A node's own cost, as a shared object for cost.type = plugin. Define qudrc_plugin_open and build
- * with `cc -shared -fPIC`. Calls never overlap, but may come from different threads. Write nothing
- * to standard output, which carries the result. */
+ * with `cc -shared -fPIC`. Calls for one instance never overlap, but may come from different
+ * threads, and a reload opens a new instance while the old one may be at work. Write nothing to
+ * standard output, which carries the result. */
 #ifndef QUDRC_PLUGIN_H
 #define QUDRC_PLUGIN_H
 

@@ -91,10 +91,10 @@ epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memor
     uint64_t seed = options->solver.seed + base_hash(options->name, strlen(options->name));
     averaging_init(&self->exchanges, &self->network, own, base_mix(seed));
     pacer_init(&self->pace, &self->exchanges, out, self->label);
-    self->in_tokens = base_alloc(self->exchanges.in_count, sizeof(uint32_t));
-    for (uint32_t port = 0; port < self->exchanges.in_count; port++) {
-        const graph_edge *edge = &self->network.edges[graph_edge_at(&self->network.in, own, port)];
-        self->in_tokens[port] = census_token(members[edge->from].record, edge->link);
+    self->tokens = base_alloc(self->network.edge_count, sizeof(uint32_t));
+    for (uint32_t e = 0; e < self->network.edge_count; e++) {
+        const graph_edge *edge = &self->network.edges[e];
+        self->tokens[e] = census_token(members[edge->from].record, edge->link);
     }
     free(members);
     begin_solve(self, options, memory, objection);
@@ -111,8 +111,16 @@ void epoch_free(epoch *self)
     averaging_free(&self->exchanges);
     graph_free(&self->network);
     free(self->members);
-    free(self->in_tokens);
+    free(self->tokens);
     free(self);
+}
+
+const char *epoch_receiver(const epoch *self, uint32_t token)
+{
+    for (uint32_t e = 0; e < self->network.edge_count; e++)
+        if (self->tokens[e] == token)
+            return self->members[self->network.edges[e].to].name;
+    return NULL;
 }
 
 const char *epoch_in_name(const epoch *self, uint32_t port)

@@ -23,9 +23,9 @@ typedef struct {
     uint32_t label; /* of the digest; never 0 */
     graph network;  /* over ranks: the members in the order of their names */
     epoch_member *members;
-    uint32_t *in_tokens; /* by in-port */
-    uint32_t peers;      /* the size of the whole cluster, lost nodes included; 0 if objected to */
-    bool proven;         /* its first exchange has ended, so all members are in it */
+    uint32_t *tokens; /* by edge */
+    uint32_t peers;   /* the size of the whole cluster, lost nodes included; 0 if objected to */
+    bool proven;      /* its first exchange has ended, so all members are in it */
     averaging exchanges;
     pacer pace;
     session *solve;
@@ -40,6 +40,8 @@ epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memor
 /* Frees the session too, unless it was taken out. */
 void epoch_free(epoch *self);
 
+/* The member that the link with this token leads to, or NULL. */
+const char *epoch_receiver(const epoch *self, uint32_t token);
 const char *epoch_in_name(const epoch *self, uint32_t port);
 const char *epoch_out_name(const epoch *self, uint32_t port);
 

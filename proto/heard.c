@@ -103,7 +103,7 @@ heard_order heard_note(const heard_table *self, heard_link *link, const wire_hea
 }
 
 /* Long enough that the link's loss would explain it less than once in 2^30 beats. */
-static uint64_t allowed_silence_us(const heard_link *link)
+static uint64_t allowed_silence_us(const heard_link *link, bool idle)
 {
     double sent = link->recent[0].sent + link->recent[1].sent;
     double got = link->recent[0].got + link->recent[1].got;
@@ -111,18 +111,17 @@ static uint64_t allowed_silence_us(const heard_link *link)
     uint64_t beats = 0;
     for (; beats < MAX_SILENT_BEATS && chance > 0x1p-30; beats++)
         chance *= loss;
-    return BASE_MAX(MIN_SILENCE_US,
-                    (beats + 1) * (link->idle ? HEARD_IDLE_BEAT_US : HEARD_BEAT_US));
+    return BASE_MAX(MIN_SILENCE_US, (beats + 1) * (idle ? HEARD_IDLE_BEAT_US : HEARD_BEAT_US));
 }
 
-uint64_t heard_expire(heard_table *self, uint64_t now_us, bool *changed)
+uint64_t heard_expire(heard_table *self, bool done, uint64_t now_us, bool *changed)
 {
     uint64_t next_us = QUDRC_NEVER;
     for (size_t i = 0; i < self->count; i++) {
         heard_link *link = &self->links[i];
         if (!link->alive)
             continue;
-        uint64_t due_us = link->heard_us + allowed_silence_us(link);
+        uint64_t due_us = link->heard_us + allowed_silence_us(link, link->idle || done);
         link->alive = now_us < due_us;
         if (link->alive)
             next_us = BASE_MIN(next_us, due_us);

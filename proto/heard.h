@@ -53,8 +53,9 @@ heard_link *heard_add(heard_table *self, const wire_header *header);
 heard_order heard_note(const heard_table *self, heard_link *link, const wire_header *header,
                        size_t size, uint64_t now_us);
 
-/* Marks links that have been silent for too long as dead. Returns when the next one may be. */
-uint64_t heard_expire(heard_table *self, uint64_t now_us, bool *changed);
+/* Marks links that have been silent for too long as dead. Returns when the next one may be.
+ * Once this node is done, its neighbours may be idle without it having heard so. */
+uint64_t heard_expire(heard_table *self, bool done, uint64_t now_us, bool *changed);
 
 /* The recent share of datagrams lost on the living links, in the present kind of traffic. */
 double heard_loss(const heard_table *self);

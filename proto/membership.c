@@ -13,10 +13,11 @@
 /* A datagram replayed to another node than it was sent to must not disturb a running cluster. */
 static bool leads_elsewhere(const qudrc_node *node, const heard_link *link)
 {
-    if (!node->current || link->port != GRAPH_NONE)
+    if (!node->current || !node->current->proven || link->port != GRAPH_NONE)
         return false;
     const census_record *claimer = census_claimer(&node->table, link->token);
-    return claimer && strcmp(claimer->name, node->options.name) != 0;
+    const char *receiver = claimer ? claimer->name : epoch_receiver(node->current, link->token);
+    return receiver && strcmp(receiver, node->options.name) != 0;
 }
 
 static int compare_tokens(const void *left, const void *right)
@@ -104,10 +105,12 @@ static bool view_will_do(const qudrc_node *node)
 
 static void bind_ports(qudrc_node *node)
 {
-    for (uint32_t port = 0; port < node->current->exchanges.in_count; port++) {
+    const epoch *opened = node->current;
+    for (uint32_t port = 0; port < opened->exchanges.in_count; port++) {
+        uint32_t edge = graph_edge_at(&opened->network.in, opened->exchanges.rank, port);
         for (size_t i = 0; i < node->heard.count; i++) {
             heard_link *link = &node->heard.links[i];
-            if (link->alive && link->token == node->current->in_tokens[port]) {
+            if (link->alive && link->token == opened->tokens[edge]) {
                 link->port = port;
                 link->was_member = true;
             }
@@ -176,7 +179,9 @@ static void evaluate(qudrc_node *node, uint64_t now_us)
 uint64_t membership_update(qudrc_node *node, uint64_t now_us)
 {
     const census_view *view = &node->table.view;
-    uint64_t next_us = heard_expire(&node->heard, now_us, &node->claims_stale);
+    uint64_t next_us =
+        heard_expire(&node->heard, node->current && node->current->stage == EPOCH_OVER, now_us,
+                     &node->claims_stale);
     if (node->claims_stale || node->table.changed) {
         if (view->member_count && now_us < node->evaluated_us + GATHER_US)
             return node->evaluated_us + GATHER_US;

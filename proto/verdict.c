@@ -22,7 +22,7 @@ static void advise_on_flatness(session *self)
         base_printf(&self->advice, " column \"%.120s\"", self->problem.names[b->flat_column]);
     else
         base_printf(&self->advice, " entry %zu", b->flat_column + 1);
-    advise(self, "is constant, duplicated or a combination of others, as far as doubles can tell");
+    advise(self, "is constant, duplicated or a combination of others, to about seven digits");
     if (b->flat_count > 1)
         base_printf(&self->advice, ", and so are %zu more", b->flat_count - 1);
     base_printf(&self->advice, ". Set cost.l2, or leave such columns out.");
@@ -33,8 +33,10 @@ static void advise_on_slowness(session *self)
     const aladin *loop = &self->loop;
     const qudrc_solver *solver = loop->solver;
     double size = vector_size(loop->z, self->problem.dimension);
-    bool growing = loop->round >= 20 && size > STILL_GROWING * loop->halfway_size &&
-                   (loop->b.flat_count || !self->cluster.quadratic || !loop->b.dense);
+    /* Without the whole Hessian, a z that grows may only be slow, as it must be under a penalty. */
+    bool suspect = loop->b.dense ? loop->b.flat_count || !self->cluster.quadratic
+                                 : self->options->problem.l2 == 0;
+    bool growing = suspect && loop->round >= 20 && size > STILL_GROWING * loop->halfway_size;
     if (growing || loop->b.flat_count > loop->first_flat_count)
         advise(self, "z is still growing, so there may be no finite minimum (separable classes, or "
                      "an unbounded cost): set cost.l2 or bounds.");

@@ -1,5 +1,6 @@
 #include "tests/support/swarm.h"
 
+#include "proto/node.h"
 #include "tests/support/audit.h"
 #include "tests/support/scenario.h"
 
@@ -30,7 +31,7 @@ typedef struct {
     scenario *cluster;
     sim_observer scenario_observer;
     uint64_t random;
-    bool verbose, stay;
+    bool verbose, stay, bursty;
     bool disturbed; /* by a fault after which the bits may differ */
     sim_faults calm;
     audit checks;
@@ -94,8 +95,10 @@ static void on_result(void *cluster, sim_host *host, const qudrc_result *result)
 
 static void on_log(void *cluster, sim_host *host, qudrc_log_level level, const char *text)
 {
-    (void)level;
-    tell(of(cluster), host, text);
+    swarm *self = of(cluster);
+    tell(self, host, text);
+    /* A burst so long that a link counts as dead is a partition. */
+    self->disturbed |= level == QUDRC_LOG_WARNING && self->bursty && host->node->current;
 }
 
 static void on_sent(void *cluster, sim_host *host, size_t link, const uint8_t *datagram,
@@ -159,7 +162,8 @@ static void prepare(swarm *self)
     sim_faults rough = self->calm;
     rough.jitter_us = pick(self, 2) ? pick_time(self, 100, 50000) : 0;
     rough.loss = pick(self, 2) ? 0.5 * base_random_unit(&self->random) : 0;
-    rough.burst_begin = pick(self, 3) ? 0 : 0.05;
+    self->bursty = pick(self, 3) == 0;
+    rough.burst_begin = self->bursty ? 0.05 : 0;
     rough.burst_end = 0.2;
     rough.duplicate = pick(self, 3) ? 0 : 0.2;
     rough.reorder = pick(self, 3) ? 0 : 0.2;
@@ -231,10 +235,14 @@ static void strike_and_heal(swarm *self)
     for (uint32_t i = 0; i < MAX_NODES; i++)
         down[i] = true;
     uint32_t kinds = pick(self, 1 << FAULT_KINDS), events = 4 + pick(self, 20);
-    uint64_t span_us = pick_time(self, 20000, self->stay ? 60 * SECOND : 12 * SECOND);
+    uint32_t reluctance = 1 + pick(self, 6); /* to start a node again */
+    /* Going on without a node takes seconds. */
+    bool patient = self->cluster->nodes[0].options.min_nodes && pick(self, 3);
+    uint64_t span_us =
+        pick_time(self, patient ? 20 * SECOND : 20000, self->stay ? 90 * SECOND : 12 * SECOND);
     for (uint32_t event = 0; event < events; event++) {
         for (uint32_t i = 0; i < world->host_count; i++) {
-            if (down[i] && pick(self, 3)) {
+            if (down[i] && pick(self, self->disturbed ? reluctance : 2) == 0) {
                 down[i] = false;
                 boot(self, &world->hosts[i]);
             }

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-/* A well-conditioned Hessian needs few bits, and Algorithm 2 pays for each in steps and bytes. */
+/* A well-conditioned Hessian needs few bits, and so few bytes. */
 static const int precision_bits[] = {10, 26, 50};
 enum { FINEST = BASE_COUNT(precision_bits) - 1, NO_CURVATURE = -512, MAX_EXPONENT = 512 };
 

@@ -30,7 +30,6 @@ void probe_free(probe *self)
     *self = (probe){0};
 }
 
-/* These exchanges need many bits, which cost the tree engine least. */
 void probe_start(probe *self, const double *z, double allowed_error, exchange *next)
 {
     size_t n = self->dimension;

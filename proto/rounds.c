@@ -26,7 +26,9 @@ static void raise_fault(aladin *self)
 static int64_t *begin_exchange(aladin *self, aladin_stage stage, size_t values, size_t maxima)
 {
     self->stage = stage;
-    exchange_prepare(self->exchange, self->solver->averaging, values, maxima);
+    /* The chosen engine does the paper's step 3. What qudrc adds goes the cheapest way. */
+    qudrc_averaging engine = stage == ALADIN_AVERAGE ? self->solver->averaging : QUDRC_TREE;
+    exchange_prepare(self->exchange, engine, values, maxima);
     raise_fault(self);
     return self->exchange->maxima;
 }
@@ -131,9 +133,7 @@ void rounds_begin(aladin *self)
 static void offer_metric(aladin *self)
 {
     begin_exchange(self, ALADIN_ENTRIES, metric_entry_count(&self->b), 1);
-    /* Millions of entries are no job for a random walk, and the integers are the same. */
-    if (self->b.dense && self->problem->dimension > QUDRC_MAX_AUTO_DENSE)
-        self->exchange->engine = QUDRC_TREE;
+
     metric_offer_entries(&self->b, self->cluster.node_count, self->exchange->values);
 }
 

@@ -135,7 +135,7 @@ static scenario *draw_cluster(uint64_t seed, bool reference)
     solver.averaging = (qudrc_averaging)base_random_below(&random, 3);
     solver.random_start = base_random_below(&random, 4) == 0;
     size_t dimension = 1 + base_random_below(&random, 3);
-    if (base_random_below(&random, solver.averaging == QUDRC_TREE ? 8 : 128) == 0)
+    if (base_random_below(&random, solver.averaging == QUDRC_TREE ? 8 : 64) == 0)
         dimension = MAX_DIMENSION; /* its metric takes several datagrams */
     shape_kind kind = (shape_kind)base_random_below(&random, SHAPE_KINDS);
     if (reference)

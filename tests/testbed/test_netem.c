@@ -88,12 +88,17 @@ START_TEST(rate)
 }
 END_TEST
 
-START_TEST(jitter_and_reordering)
+START_TEST(jitter)
 {
-    run_both("delay=100ms jitter=50ms reorder=50%", 8);
-    printf("step in ms, when half skip a delay of 100: %.4g\n", step_ms());
-    fflush(stdout);
-    ck_assert_double_gt(step_ms(), 20);
+    run_both("delay=200ms jitter=100ms", 3);
+    expect_near("delay in ms, with a jitter of 100", step_ms(), 200, 100);
+}
+END_TEST
+
+/* There is no lower bound: nodes repeat a late frame, and any copy may skip the delay. */
+START_TEST(reordering)
+{
+    run_both("delay=100ms reorder=50%", 8);
     ck_assert_double_lt(step_ms(), 90);
 }
 END_TEST
@@ -107,6 +112,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, delay_on_one_link);
     tcase_add_test(tests, duplicates);
     tcase_add_test(tests, rate);
-    tcase_add_test(tests, jitter_and_reordering);
+    tcase_add_test(tests, jitter);
+    tcase_add_test(tests, reordering);
     return suite;
 }

@@ -20,6 +20,6 @@ native_deb() {
 tree_for() {
     debian_tree "$2" "$(this_release)" --variant=apt --include="$3" \
         --customize-hook="chroot \"\$1\" apt-get satisfy -y --no-install-recommends \
-            'libblas3, liblapack3, $(dpkg-deb -f "$1" Depends)'" \
+            'libblas3, liblapack3, $(dpkg-deb -f "$1" Depends | sed 's/ ([^)]*)//g')'" \
         --customize-hook="rm -f \"\$1\"/etc/apt/sources.list \"\$1\"/etc/apt/sources.list.d/*"
 }

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <ftw.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -10,13 +9,19 @@
 
 enum { OPEN_FOLDERS = 8, BLOCK_BYTES = 65536 };
 
+char *files_format(const char *format, va_list arguments)
+{
+    char *text = NULL;
+    if (vasprintf(&text, format, arguments) < 0)
+        abort();
+    return text;
+}
+
 char *files_path(const char *format, ...)
 {
-    char *path = NULL;
     va_list arguments;
     va_start(arguments, format);
-    if (vasprintf(&path, format, arguments) < 0)
-        abort();
+    char *path = files_format(format, arguments);
     va_end(arguments);
     return path;
 }

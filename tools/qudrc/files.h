@@ -4,8 +4,11 @@
 
 #include "daemon/text.h"
 
+#include <stdarg.h>
+
 /* A formatted string, for the caller to free. */
 char *files_path(const char *format, ...) __attribute__((format(printf, 1, 2)));
+char *files_format(const char *format, va_list arguments) __attribute__((format(printf, 1, 0)));
 
 bool files_is_folder(const char *path);
 

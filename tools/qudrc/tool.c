@@ -1,5 +1,7 @@
 #include "tools/qudrc/tool.h"
 
+#include "tools/qudrc/files.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <sched.h>
@@ -114,11 +116,9 @@ void tool_add(text_list *words, const char *const *more)
 
 void tool_addf(text_list *words, const char *format, ...)
 {
-    char *word = NULL;
     va_list arguments;
     va_start(arguments, format);
-    if (vasprintf(&word, format, arguments) < 0)
-        abort();
+    char *word = files_format(format, arguments);
     va_end(arguments);
     text_list_add(words, word);
     free(word);

@@ -9,7 +9,7 @@
 
 /* Sizes are in pixels of an SVG, at 96 to the inch. */
 enum { PANEL_HEIGHT = 330, LONE_WIDTH = 590, PANEL_WIDTH = 380, ROW_HEIGHT = 21 };
-enum { LEFT = 88, RIGHT = 28, TOP = 16, TITLE = 30, BELOW = 58, GAP = 100 };
+enum { LEFT = 112, RIGHT = 28, TOP = 16, TITLE = 30, BELOW = 76, GAP = 120 };
 enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, LONGEST_LABEL = 70, MOST_TICS = 5 };
 enum { LINEAR_RATIO = 30 }; /* an axis whose values span more is logarithmic */
 

@@ -18,6 +18,7 @@ finish() {
     exit $((failed > 0))
 }
 trap finish EXIT
+trap 'exit 1' INT TERM
 
 # check WHAT COMMAND...: shows the command's output only if it fails, and goes on.
 # The command runs under set -e, so each line of a function is an assertion.

@@ -164,7 +164,11 @@ uint64_t course_advance(qudrc_node *node, uint64_t now_us)
     epoch *current = node->current;
     if (!current)
         return QUDRC_NEVER;
-    if (current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING)
+    /* A claim made now may yet undo the epoch. No round must end first, or the bits would change.
+     */
+    bool in_doubt =
+        !current->proven && (!node->settled || node->claims_stale || node->table.changed);
+    if (!in_doubt && (current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING))
         run_exchange(node, now_us);
     if (node->finished)
         return QUDRC_NEVER;

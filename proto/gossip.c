@@ -4,7 +4,8 @@
 
 #define FIRST_BEAT_US (8 * MILLISECOND)
 #define FIRST_QUIET_US (30 * MILLISECOND)
-#define REPEAT_BYTES_PER_SECOND 3000
+#define REPEAT_RATE 3000 /* bytes a second */
+#define LOSSY_REPEAT_RATE 7000
 #define REPEAT_BURST_US (2 * SECOND) /* of credit, and the most that one repeat costs */
 
 enum { ROUTINE_RECORDS = 24, MAX_COPIES = 3 };
@@ -141,25 +142,24 @@ void gossip_spread(gossip *self, double loss, uint64_t now_us)
     graph_tree_free(&paths);
 }
 
-/* Sends up to `most` records on every link, going on from the last ones sent. The links take turns
- * to be first, in case they share a queue that overflows. */
-static void send_records(gossip *self, size_t most, uint64_t now_us)
+/* Sends up to `most` records on the next link in turn, and takes the time that they cost. */
+static void repeat_on_next_link(gossip *self, size_t most, uint64_t rate, uint64_t now_us)
 {
     const census *table = self->table;
-    size_t count = BASE_MIN(most, table->count);
+    uint32_t out_count = table->own->out_count, link = self->repeat_turn++ % out_count;
+    uint64_t before = self->out->totals->bytes_sent;
     self->copies = 1;
-    self->turn++;
-    for (uint32_t i = 0; i < table->own->out_count; i++) {
-        uint32_t link = (self->turn + i) % table->own->out_count;
-        for (size_t k = 0; k < count; k++) {
-            const census_record *record = table->records[(self->cursor + k) % table->count];
-            if (record->upstream)
-                add_record(self, link, record, now_us);
-        }
-        if (self->record.size)
-            send_batch(self, link, self->record.size, now_us);
+    for (size_t k = 0; k < most && k < table->count; k++) {
+        const census_record *record = table->records[(self->cursor + k) % table->count];
+        if (record->upstream)
+            add_record(self, link, record, now_us);
     }
-    self->cursor += count + (count == table->count);
+    if (self->record.size)
+        send_batch(self, link, self->record.size, now_us);
+    uint64_t cost_us = (self->out->totals->bytes_sent - before) * SECOND / rate;
+    self->credit_us = BASE_MAX(self->credit_us + REPEAT_BURST_US, now_us) +
+                      BASE_MIN(cost_us, REPEAT_BURST_US / out_count);
+    self->credit_us -= BASE_MIN(self->credit_us, REPEAT_BURST_US);
 }
 
 static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
@@ -170,14 +170,16 @@ static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
     self->quiet_us = BASE_MIN(self->quiet_us, longest_us);
     if (now_us >= BASE_MAX(self->spoke_us + self->quiet_us, self->credit_us)) {
         bool routine = need == GOSSIP_SETTLED && self->quiet_us == longest_us;
-        uint64_t before = self->out->totals->bytes_sent;
-        send_records(self, routine ? ROUTINE_RECORDS : SIZE_MAX, now_us);
-        uint64_t bytes = self->out->totals->bytes_sent - before;
-        uint64_t cost_us = bytes * SECOND / REPEAT_BYTES_PER_SECOND;
-        self->credit_us = BASE_MAX(self->credit_us + REPEAT_BURST_US, now_us) +
-                          BASE_MIN(cost_us, REPEAT_BURST_US);
-        self->credit_us -= BASE_MIN(self->credit_us, REPEAT_BURST_US);
-        self->quiet_us = BASE_MIN(self->quiet_us * 3 / 2, longest_us);
+        uint64_t rate = self->out->loss[0] > 0 ? LOSSY_REPEAT_RATE : REPEAT_RATE;
+        uint32_t served = 0, out_count = self->table->own->out_count;
+        for (; served < out_count && self->credit_us <= now_us; served++)
+            repeat_on_next_link(self, routine ? ROUTINE_RECORDS : SIZE_MAX, rate, now_us);
+        if (served == out_count) {
+            /* Another link goes first next time, in case they share a queue that overflows. */
+            self->repeat_turn++;
+            self->quiet_us = BASE_MIN(self->quiet_us * 3 / 2, longest_us);
+        }
+        self->cursor += routine ? ROUTINE_RECORDS : 1;
         self->spoke_us = now_us;
     }
     return BASE_MAX(self->spoke_us + self->quiet_us, self->credit_us);

@@ -38,7 +38,7 @@ typedef struct {
     uint64_t credit_us; /* repeats cost time, and wait until this is past */
     size_t cursor;
     unsigned copies;                       /* of the batch being sent */
-    uint32_t turn;                         /* the link that is served first */
+    uint32_t turn, repeat_turn;            /* the link that is served first */
     uint64_t neighbours[QUDRC_MAX_DEGREE]; /* by link: the id of its claimer, or 0 */
     base_buffer record;
 } gossip;

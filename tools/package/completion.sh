@@ -20,7 +20,7 @@ _qudrc() {
     case $previous in
     --set)
         _qudrc_offer '@KEYS@'
-        compopt -o nospace 2>/dev/null
+        compopt -o nospace 2>/dev/null || true
         ;;
     --topology) _qudrc_offer 'ring random complete' ;;
     --split) _qudrc_offer 'shuffled sorted' ;;

@@ -27,7 +27,7 @@ check() {
     set +e
     (
         set -eE
-        trap 'echo "failed at line $LINENO: $BASH_COMMAND"' ERR
+        trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2' ERR
         "${@:2}"
     ) >"$work/log" 2>&1
     code=$?

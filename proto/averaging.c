@@ -45,6 +45,14 @@ static uint64_t mark(const averaging *self, uint32_t step)
     return (uint64_t)self->number << 32 | step;
 }
 
+static void start_engine(averaging *self)
+{
+    if (self->current->engine == QUDRC_TREE)
+        tree_start(self);
+    else
+        fqac_start(self);
+}
+
 void averaging_start(averaging *self, exchange *next)
 {
     assert(!self->current);
@@ -57,15 +65,14 @@ void averaging_start(averaging *self, exchange *next)
     self->frame_bytes = 0;
     self->awaited = 0;
     /* A replayed greeting can make a link seem to exist, and the tree engine might never use it.
-     * So the first exchange waits for an empty frame of this epoch on every link. */
+     * So the first exchange waits for an empty frame of this epoch on every link. The engine
+     * starts only then, since others take its frames as proof that all earlier ones came. */
     for (uint32_t port = 0; self->number == 1 && port < self->out_count; port++) {
         base_reserve(&self->frame, 0);
         averaging_send(self, port, 0);
     }
-    if (next->engine == QUDRC_TREE)
-        tree_start(self);
-    else
-        fqac_start(self);
+    if (self->links_proven)
+        start_engine(self);
 }
 
 static bool prove_links(averaging *self)
@@ -75,6 +82,7 @@ static bool prove_links(averaging *self)
             return false;
     self->awaited = 0;
     self->links_proven = true;
+    start_engine(self);
     return true;
 }
 

@@ -8,6 +8,7 @@
 #include <string.h>
 
 enum { CASES_PER_TEST = 1000, EXCHANGES = 3, MAXIMA = 2, LONG_VECTOR = 1500 };
+enum { MAX_IDLE_PASSES = 100 };
 
 typedef struct {
     graph network;
@@ -48,7 +49,9 @@ static void run_exchange(trial *self)
     uint32_t count = self->network.node_count;
     for (uint32_t v = 0; v < count; v++)
         averaging_start(&self->nodes[v], &self->exchanges[v]);
-    for (uint32_t done = 0; done < count;) {
+    for (uint32_t done = 0, idle_passes = 0; done < count;) {
+        if (++idle_passes > MAX_IDLE_PASSES)
+            ck_abort_msg("seed %" PRIu64 ": the exchange stands still", self->seed);
         for (uint32_t edge = 0; edge < self->network.edge_count; edge++)
             carry(self, edge, &message);
         for (uint32_t v = 0; v < count; v++) {
@@ -56,6 +59,8 @@ static void run_exchange(trial *self)
                 self->nodes[v].current ? averaging_advance(&self->nodes[v]) : AVERAGING_WAITING;
             if (state == AVERAGING_BROKEN)
                 ck_abort_msg("seed %" PRIu64 ": a broken frame", self->seed);
+            if (state != AVERAGING_WAITING)
+                idle_passes = 0;
             done += state == AVERAGING_DONE;
         }
     }

@@ -192,7 +192,7 @@ END_TEST
 
 START_TEST(two_daemons_cannot_share_a_folder)
 {
-    daemons cluster = daemons_init(2, "ring", WORDS("node.state_dir=../shared/state"));
+    daemons cluster = daemons_init(2, "ring", WORDS("node.state_dir=../common/state"));
     program_await_log(daemons_start(&cluster, 0, NULL), "listening on");
     assert_contains(program_errors(program_expect(daemons_start(&cluster, 1, NULL), 2)),
                     "another daemon");

@@ -159,7 +159,7 @@ const command plot_command = {
         "A RUN is a cluster's folder after `qudrc run` or `qudrc sim`, one node's trace, or a\n"
         "sweep's folder. A LIST takes commas, and gives a panel for each. It needs gnuplot.\n"
         "\n"
-        "  -o FILE              ends in .svg, .png or .pdf; may be repeated\n"
+        "  -o, --output FILE    ends in .svg, .png or .pdf; may be repeated\n"
         "  --x LIST             rounds (the default), steps, bytes, datagrams, time;\n"
         "                       or loss, for the cost of a sweep's runs\n"
         "  --y LIST             error (the default for sweeps), residual (for the rest), change,\n"

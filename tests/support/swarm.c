@@ -13,7 +13,7 @@
 
 enum { MAX_NODES = 7, MAX_DIMENSION = 40, TAPE_LENGTH = 256 };
 
-typedef enum { CRASH, PARTITION, PAUSE, REPLAY, RELOAD, FAULT_KINDS } fault_kind;
+typedef enum { CRASH, PARTITION, SPLIT, PAUSE, REPLAY, RELOAD, FAULT_KINDS } fault_kind;
 
 typedef struct {
     size_t size;
@@ -202,6 +202,19 @@ static void replay(swarm *self)
     }
 }
 
+/* Cuts every link between two random sides, and mends the rest. */
+static void split(swarm *self)
+{
+    sim_world *world = self->cluster->world;
+    uint32_t sides = pick(self, 1U << world->host_count);
+    for (uint32_t i = 0; i < world->host_count; i++) {
+        sim_host *host = &world->hosts[i];
+        tell(self, host, sides >> i & 1 ? "is on one side of a split" : "is on the other side");
+        for (size_t link = 0; link < host->options->out_count; link++)
+            host->links[link].faults.cut = (sides >> i ^ sides >> host->targets[link]) & 1;
+    }
+}
+
 static void strike(swarm *self, fault_kind kind, sim_host *host, bool *down)
 {
     if (kind == CRASH && host->node) {
@@ -212,6 +225,9 @@ static void strike(swarm *self, fault_kind kind, sim_host *host, bool *down)
         tell(self, host, "has some out-links cut or mended");
         for (size_t link = 0; link < host->options->out_count; link++)
             host->links[link].faults.cut = pick(self, 3);
+        self->disturbed = true;
+    } else if (kind == SPLIT) {
+        split(self);
         self->disturbed = true;
     } else if (kind == PAUSE) {
         tell(self, host, "is paused");
@@ -238,8 +254,10 @@ static void strike_and_heal(swarm *self)
     uint32_t reluctance = 1 + pick(self, 6); /* to start a node again */
     /* Going on without a node takes seconds. */
     bool patient = self->cluster->nodes[0].options.min_nodes && pick(self, 3);
+    if (patient)
+        kinds |= 1 << CRASH | 1 << SPLIT;
     uint64_t span_us =
-        pick_time(self, patient ? 20 * SECOND : 20000, self->stay ? 90 * SECOND : 12 * SECOND);
+        pick_time(self, patient ? 60 * SECOND : 20000, self->stay ? 150 * SECOND : 12 * SECOND);
     for (uint32_t event = 0; event < events; event++) {
         for (uint32_t i = 0; i < world->host_count; i++) {
             if (down[i] && pick(self, self->disturbed ? reluctance : 2) == 0) {

@@ -135,7 +135,9 @@ const char *const *tool_words(text_list *words)
 
 char *tool_own_path(void)
 {
-    char *path = realpath("/proc/self/exe", NULL);
+    /* Under an emulator or a loader, only the name that it was started by may start it again. */
+    const char *name = program_invocation_name;
+    char *path = realpath(name[0] == '/' ? name : "/proc/self/exe", NULL);
     return path ? path : base_copy_text("qudrc");
 }
 

@@ -1,10 +1,10 @@
 #include "tools/qudrc/run/spawn.h"
 
 #include "daemon/report.h"
+#include "tools/qudrc/tool.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -14,12 +14,13 @@ enum { READ_BYTES = 4096 };
 
 char *spawn_find_program(void)
 {
-    char own[PATH_MAX] = "";
-    const char *slash =
-        readlink("/proc/self/exe", own, sizeof own - 1) > 0 ? strrchr(own, '/') : NULL;
+    char *own = tool_own_path();
+    const char *slash = strrchr(own, '/');
     base_buffer path = {0};
     base_printf(&path, "%.*s/qudrcd", slash ? (int)(slash - own) : 0, own);
-    if (slash && access(path.data, X_OK) == 0)
+    bool found = slash && access(path.data, X_OK) == 0;
+    free(own);
+    if (found)
         return path.data;
     base_buffer_free(&path);
     return base_copy_text("qudrcd");

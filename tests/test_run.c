@@ -6,6 +6,7 @@
 #include <lapacke.h>
 #include <math.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -197,8 +198,12 @@ Suite *test_suite(void)
     tcase_add_test(tests, people_get_progress_the_model_and_traces);
     tcase_add_test(tests, an_unfinished_run_says_so);
     tcase_add_test(tests, a_cluster_that_stays_is_stopped);
-    tcase_add_loop_test(tests, a_signal_leaves_nothing_running, 0, 3);
-    tcase_add_test(tests, one_bad_node_stops_all);
+    if (prctl(PR_SET_CHILD_SUBREAPER, 0) == 0) {
+        tcase_add_loop_test(tests, a_signal_leaves_nothing_running, 0, 3);
+        tcase_add_test(tests, one_bad_node_stops_all);
+    } else {
+        puts("SKIPPED: the tests for daemons left behind need a subreaper, which qemu-user lacks");
+    }
     tcase_add_test(tests, other_machines_are_refused);
     return suite;
 }

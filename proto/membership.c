@@ -87,16 +87,22 @@ static bool nobody_lost(const qudrc_node *node)
     return true;
 }
 
+/* A node that hears only its own datagrams may just have them sent back. */
+static bool view_is_whole(const qudrc_node *node)
+{
+    const census_view *view = &node->table.view;
+    return view->complete && (view->member_count > 1 || node->options.nodes == 1);
+}
+
 static bool view_will_do(const qudrc_node *node)
 {
     const census_view *view = &node->table.view;
     const qudrc_options *options = &node->options;
     if (view->contested || view->member_count < options->min_nodes)
         return false;
-    /* A node that hears only its own datagrams may just have them sent back. */
     if (view->member_count == 1 && options->nodes != 1 && options->min_nodes != 1)
         return false;
-    if (view->complete) /* a wrong count is an objection, unless a reload may yet add nodes */
+    if (view_is_whole(node)) /* a wrong count is an objection, unless a reload may yet add nodes */
         return !(wrong_first_count(node) && options->stay && view->member_count < options->nodes);
     if (!view->peers) /* a node that is not up yet is not a lost one */
         return false;
@@ -192,7 +198,7 @@ uint64_t membership_update(qudrc_node *node, uint64_t now_us)
         qudrc_fail(&error, "the cluster has more than %d nodes, the limit", QUDRC_MAX_NODES);
         node_give_up(node, error.message, now_us);
     } else if (node->openable) {
-        bool at_once = view->complete && !wrong_first_count(node);
+        bool at_once = view_is_whole(node) && !wrong_first_count(node);
         uint64_t due_us = node->view_since_us + (at_once ? 0 : HOLD_DOWN_US);
         if (now_us < due_us)
             return BASE_MIN(next_us, due_us);

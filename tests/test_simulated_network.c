@@ -103,6 +103,31 @@ START_TEST(nodes_start_minutes_apart)
 }
 END_TEST
 
+static void send_back(void *cluster, sim_host *host, size_t link, const uint8_t *datagram,
+                      size_t size)
+{
+    (void)cluster;
+    (void)link;
+    if (host->world->running == 1)
+        sim_inject(host, datagram, size, host->world->now_us + MILLISECOND);
+}
+
+START_TEST(a_node_that_hears_its_own_echo_does_not_solve_alone)
+{
+    scenario *run = make(SHAPE_RING, 3, 2, QUDRC_TREE);
+    qudrc_error error;
+    scenario_connect(run, (sim_faults){.delay_us = 1000});
+    run->world->observer.sent = send_back;
+    for (uint32_t i = 0; i < run->count; i++) {
+        run->nodes[i].options.min_nodes = 1;
+        run->nodes[i].options.nodes = 0;
+        ck_assert(sim_start(&run->world->hosts[i], NULL, &error));
+        sim_run(run->world, run->world->now_us + 50 * SECOND);
+    }
+    expect_faultless_bits(run);
+}
+END_TEST
+
 START_TEST(neither_minutes_of_computing_nor_loss_is_death)
 {
     scenario *run = make(SHAPE_REGULAR, 6, 2, QUDRC_TREE);
@@ -249,6 +274,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, hundreds_of_nodes_agree);
     tcase_add_loop_test(tests, a_slow_uplink_with_a_short_queue_is_enough, 0, 2);
     tcase_add_loop_test(tests, nodes_start_minutes_apart, 0, 2);
+    tcase_add_test(tests, a_node_that_hears_its_own_echo_does_not_solve_alone);
     tcase_add_test(tests, neither_minutes_of_computing_nor_loss_is_death);
     tcase_add_loop_test(tests, a_lost_node_is_named_everywhere, 0, 2);
     tcase_add_test(tests, survivors_solve_their_own_problem);

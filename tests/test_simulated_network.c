@@ -88,17 +88,22 @@ START_TEST(a_slow_uplink_with_a_short_queue_is_enough)
 }
 END_TEST
 
+/* Starts a node that is not told the cluster's size, and gives it time to go on too early. */
+static void start_and_wait(scenario *run, uint32_t node, uint32_t min_nodes)
+{
+    qudrc_error error;
+    run->nodes[node].options.min_nodes = min_nodes;
+    run->nodes[node].options.nodes = 0;
+    ck_assert(sim_start(&run->world->hosts[node], NULL, &error));
+    sim_run(run->world, run->world->now_us + 50 * SECOND);
+}
+
 START_TEST(nodes_start_minutes_apart)
 {
     scenario *run = make(_i ? SHAPE_RING : SHAPE_REGULAR, 6, 3, QUDRC_FQAC);
-    qudrc_error error;
     scenario_connect(run, (sim_faults){.loss = 0.3, .delay_us = 1000});
-    for (uint32_t i = run->count; i-- > 0;) {
-        run->nodes[i].options.min_nodes = 2;
-        run->nodes[i].options.nodes = 0;
-        ck_assert(sim_start(&run->world->hosts[i], NULL, &error));
-        sim_run(run->world, run->world->now_us + 50 * SECOND);
-    }
+    for (uint32_t i = run->count; i-- > 0;)
+        start_and_wait(run, i, 2);
     expect_faultless_bits(run);
 }
 END_TEST
@@ -115,15 +120,10 @@ static void send_back(void *cluster, sim_host *host, size_t link, const uint8_t 
 START_TEST(a_node_that_hears_its_own_echo_does_not_solve_alone)
 {
     scenario *run = make(SHAPE_RING, 3, 2, QUDRC_TREE);
-    qudrc_error error;
     scenario_connect(run, (sim_faults){.delay_us = 1000});
     run->world->observer.sent = send_back;
-    for (uint32_t i = 0; i < run->count; i++) {
-        run->nodes[i].options.min_nodes = 1;
-        run->nodes[i].options.nodes = 0;
-        ck_assert(sim_start(&run->world->hosts[i], NULL, &error));
-        sim_run(run->world, run->world->now_us + 50 * SECOND);
-    }
+    for (uint32_t i = 0; i < run->count; i++)
+        start_and_wait(run, i, 1);
     expect_faultless_bits(run);
 }
 END_TEST

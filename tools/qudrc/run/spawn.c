@@ -1,6 +1,7 @@
 #include "tools/qudrc/run/spawn.h"
 
 #include "daemon/report.h"
+#include "tools/qudrc/files.h"
 #include "tools/qudrc/tool.h"
 
 #include <errno.h>
@@ -16,13 +17,11 @@ char *spawn_find_program(void)
 {
     char *own = tool_own_path();
     const char *slash = strrchr(own, '/');
-    base_buffer path = {0};
-    base_printf(&path, "%.*s/qudrcd", slash ? (int)(slash - own) : 0, own);
-    bool found = slash && access(path.data, X_OK) == 0;
+    char *path = slash ? files_path("%.*s/qudrcd", (int)(slash - own), own) : NULL;
     free(own);
-    if (found)
-        return path.data;
-    base_buffer_free(&path);
+    if (path && access(path, X_OK) == 0)
+        return path;
+    free(path);
     return base_copy_text("qudrcd");
 }
 

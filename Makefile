@@ -27,11 +27,13 @@ OPENBLAS = $(and $(filter yes,$(STATIC_BLAS)),$(call archive,liblapacke.a), \
 PROGRAM_LIBS = $(if $(OPENBLAS),-l:liblapacke.a $(OPENBLAS) \
 	$(or $(call archive,libgfortran.a),-l:libgfortran.so.5)) $(PROJECT_LIBS)
 
+# Names each file as it is built, but not under `make -s`.
+SAY := $(if $(findstring s,$(firstword -$(MAKEFLAGS))),:,echo)
 COMPILE = $(CC) $(PROJECT_CPPFLAGS) $(CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-PROTO_SOURCES := $(wildcard proto/*.c)
+PROTO_SOURCES := $(wildcard proto/*/*.c)
 DAEMON_SOURCES := $(filter-out daemon/main.c,$(wildcard daemon/*.c daemon/*/*.c))
 TOOL_SOURCES := $(filter-out tools/qudrc/main.c,$(wildcard tools/qudrc/*.c tools/qudrc/*/*.c))
 ARCHIVES := $(BUILD)/libtools.a $(BUILD)/libdaemon.a $(BUILD)/libqudrc.a
@@ -41,7 +43,7 @@ all: $(BUILD)/qudrcd $(BUILD)/qudrc ## build both programs
 
 $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)
-	@echo "CC $<"
+	@$(SAY) "CC $<"
 	@$(COMPILE) -MMD -MP -c $< -o $@
 
 $(BUILD)/libqudrc.a: $(call objects,$(PROTO_SOURCES))
@@ -55,7 +57,7 @@ $(ARCHIVES):
 $(BUILD)/qudrcd: $(call objects,daemon/main.c) $(BUILD)/libdaemon.a $(BUILD)/libqudrc.a
 $(BUILD)/qudrc: $(call objects,tools/qudrc/main.c) $(ARCHIVES)
 $(BUILD)/qudrcd $(BUILD)/qudrc:
-	@echo "LD $@"
+	@$(SAY) "LD $@"
 	@$(LINK) $^ $(PROGRAM_LIBS) $(LDLIBS) -o $@
 
 clean: ## remove all that was built

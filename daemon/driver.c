@@ -1,8 +1,8 @@
 #include "daemon/driver.h"
 
-#include "daemon/barrier.h"
-#include "daemon/clock.h"
-#include "daemon/log.h"
+#include "daemon/system/barrier.h"
+#include "daemon/system/clock.h"
+#include "daemon/system/log.h"
 
 #include <errno.h>
 #include <sodium.h>

@@ -3,9 +3,9 @@
 #ifndef QUDRC_DRIVER_H
 #define QUDRC_DRIVER_H
 
-#include "daemon/peers.h"
-#include "daemon/state.h"
-#include "daemon/trace.h"
+#include "daemon/net/peers.h"
+#include "daemon/state/state.h"
+#include "daemon/state/trace.h"
 
 /* Start from {0}. Others may read the fields, and set the two callbacks. */
 typedef struct driver driver;

@@ -1,6 +1,6 @@
 /* qudrcd: one node of a cluster. */
-#include "daemon/log.h"
 #include "daemon/service.h"
+#include "daemon/system/log.h"
 
 #include <getopt.h>
 #include <sodium.h>

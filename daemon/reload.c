@@ -1,8 +1,8 @@
 #include "daemon/reload.h"
 
-#include "daemon/clock.h"
-#include "daemon/log.h"
-#include "daemon/notify.h"
+#include "daemon/system/clock.h"
+#include "daemon/system/log.h"
+#include "daemon/system/notify.h"
 
 #include <string.h>
 

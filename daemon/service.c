@@ -1,11 +1,11 @@
 #include "daemon/service.h"
 
-#include "daemon/barrier.h"
-#include "daemon/clock.h"
-#include "daemon/control.h"
-#include "daemon/log.h"
-#include "daemon/notify.h"
+#include "daemon/net/control.h"
 #include "daemon/snapshot.h"
+#include "daemon/system/barrier.h"
+#include "daemon/system/clock.h"
+#include "daemon/system/log.h"
+#include "daemon/system/notify.h"
 
 #include <fcntl.h>
 #include <signal.h>

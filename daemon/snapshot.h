@@ -2,8 +2,8 @@
 #ifndef QUDRC_SNAPSHOT_H
 #define QUDRC_SNAPSHOT_H
 
-#include "daemon/peers.h"
-#include "daemon/report.h"
+#include "daemon/net/peers.h"
+#include "daemon/state/report.h"
 
 enum { SNAPSHOT_VERSION = 1 };
 

@@ -3,7 +3,7 @@
 #ifndef QUDRC_COST_CHILD_H
 #define QUDRC_COST_CHILD_H
 
-#include "proto/base.h"
+#include "proto/base/base.h"
 #include "proto/qudrc.h"
 
 #include <stdatomic.h>

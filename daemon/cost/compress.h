@@ -2,7 +2,7 @@
 #ifndef QUDRC_COST_COMPRESS_H
 #define QUDRC_COST_COMPRESS_H
 
-#include "daemon/dataset.h"
+#include "daemon/dataset/dataset.h"
 
 /* Replaces the rows by width + 1 rows that have the same sum of squared residuals at every z. */
 void compress_rows(dataset *data);

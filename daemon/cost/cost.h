@@ -2,7 +2,7 @@
 #ifndef QUDRC_COST_H
 #define QUDRC_COST_H
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 #include <stdatomic.h>
 

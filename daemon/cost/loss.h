@@ -2,7 +2,7 @@
 #ifndef QUDRC_COST_LOSS_H
 #define QUDRC_COST_LOSS_H
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 enum { LOSS_BLOCK_ROWS = 128 }; /* the most rows in one call */
 

@@ -1,9 +1,9 @@
 /* cost.type = plugin: a shared object built against daemon/qudrc_plugin.h. */
 #include "daemon/cost/cost.h"
-#include "daemon/cost/differences.h"
-#include "daemon/cost/matrix.h"
-#include "daemon/cost/newton.h"
-#include "daemon/cost/quasi_newton.h"
+#include "daemon/minimise/differences.h"
+#include "daemon/minimise/matrix.h"
+#include "daemon/minimise/newton.h"
+#include "daemon/minimise/quasi_newton.h"
 #include "daemon/qudrc_plugin.h"
 
 #include <dlfcn.h>

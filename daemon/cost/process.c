@@ -2,7 +2,7 @@
  * gives the protocol. */
 #include "daemon/cost/child.h"
 #include "daemon/cost/cost.h"
-#include "daemon/cost/matrix.h"
+#include "daemon/minimise/matrix.h"
 
 #include <jansson.h>
 #include <math.h>

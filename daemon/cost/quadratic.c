@@ -1,8 +1,8 @@
 /* cost.type = quadratic: z'Pz / 2 + p'z, from a table of P with p as its last column. */
 #include "daemon/cost/cost.h"
-#include "daemon/cost/matrix.h"
-#include "daemon/cost/newton.h"
-#include "daemon/dataset.h"
+#include "daemon/dataset/dataset.h"
+#include "daemon/minimise/matrix.h"
+#include "daemon/minimise/newton.h"
 
 #include <cblas.h>
 #include <math.h>

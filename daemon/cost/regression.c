@@ -3,9 +3,9 @@
 #include "daemon/cost/compress.h"
 #include "daemon/cost/cost.h"
 #include "daemon/cost/loss.h"
-#include "daemon/cost/matrix.h"
-#include "daemon/cost/newton.h"
-#include "daemon/number.h"
+#include "daemon/minimise/matrix.h"
+#include "daemon/minimise/newton.h"
+#include "daemon/text/number.h"
 
 #include <cblas.h>
 #include <math.h>

@@ -1,5 +1,5 @@
 /* SIGKILL at seeded moments, with and without state, on a lossy network. */
-#include "proto/base.h"
+#include "proto/base/base.h"
 #include "tests/support/daemons.h"
 #include "tests/support/suite.h"
 

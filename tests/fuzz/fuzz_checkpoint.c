@@ -1,5 +1,5 @@
 /* Any bytes as a checkpoint: as they are, behind a valid checksum, and behind a valid label too. */
-#include "daemon/checkpoint.h"
+#include "daemon/state/checkpoint.h"
 
 #include <string.h>
 

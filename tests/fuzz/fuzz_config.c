@@ -1,5 +1,5 @@
 /* Any bytes as a configuration file, and as a --set that must read back from its written line. */
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
  *
  * The input is a byte of settings, then edits: datagrams to skip, a kind, an offset, a length and
  * that many bytes. */
-#include "proto/wire.h"
+#include "proto/link/wire.h"
 #include "tests/support/scenario.h"
 
 #include <sodium.h>

@@ -1,6 +1,6 @@
 /* Any bytes as a table. What is read must survive being written, and become finite numbers. */
-#include "daemon/dataset.h"
-#include "daemon/number.h"
+#include "daemon/dataset/dataset.h"
+#include "daemon/text/number.h"
 
 #include <math.h>
 #include <string.h>

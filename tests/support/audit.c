@@ -1,6 +1,6 @@
 #include "tests/support/audit.h"
 
-#include "proto/node.h"
+#include "proto/node/node.h"
 
 #include <string.h>
 
@@ -105,7 +105,7 @@ void audit_sent(audit *self, const sim_host *host, const uint8_t *datagram, size
 void audit_polled(audit *self, const sim_host *host)
 {
     const qudrc_node *node = host->node;
-    demand(self, node->table.count <= CENSUS_MAX_RECORDS && node->heard.count <= HEARD_MAX_LINKS,
+    demand(self, node->table.count <= CENSUS_MAX_RECORDS && node->in.count <= IN_LINK_MAX_LINKS,
            "a table is past its limit");
     if (!node->current)
         return;

@@ -1,6 +1,6 @@
 #include "tests/support/daemons.h"
 
-#include "daemon/control.h"
+#include "daemon/net/control.h"
 
 #include <check.h>
 #include <fcntl.h>

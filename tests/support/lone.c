@@ -1,6 +1,6 @@
 #include "tests/support/lone.h"
 
-#include "daemon/key.h"
+#include "daemon/config/key.h"
 
 #include <check.h>
 #include <math.h>

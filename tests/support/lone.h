@@ -2,7 +2,7 @@
 #ifndef QUDRC_TESTS_LONE_H
 #define QUDRC_TESTS_LONE_H
 
-#include "daemon/setup.h"
+#include "daemon/cost/setup.h"
 #include "tests/support/program.h"
 
 /* Writes a configuration with these lines under [cost], and returns its path. data, unless NULL,

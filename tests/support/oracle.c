@@ -1,6 +1,6 @@
 #include "tests/support/oracle.h"
 
-#include "proto/base.h"
+#include "proto/base/base.h"
 
 #include <check.h>
 #include <lapacke.h>

@@ -3,7 +3,7 @@
 #ifndef QUDRC_TESTS_POOLED_H
 #define QUDRC_TESTS_POOLED_H
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 typedef struct {
     config_cost_type type;

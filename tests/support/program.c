@@ -1,6 +1,6 @@
 #include "tests/support/program.h"
 
-#include "proto/base.h"
+#include "proto/base/base.h"
 
 #include <check.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #ifndef QUDRC_TESTS_PROGRAM_H
 #define QUDRC_TESTS_PROGRAM_H
 
-#include "daemon/emit.h"
+#include "daemon/text/emit.h"
 #include "tests/support/sandbox.h"
 
 #include <sys/types.h>

@@ -1,6 +1,6 @@
 #include "tests/support/sandbox.h"
 
-#include "daemon/text.h"
+#include "daemon/text/text.h"
 
 #include <check.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "tests/support/scenario.h"
 
-#include "proto/cholesky.h"
+#include "proto/base/cholesky.h"
 
 #include <lapacke.h>
 #include <math.h>

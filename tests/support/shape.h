@@ -2,7 +2,7 @@
 #ifndef QUDRC_TESTS_SHAPE_H
 #define QUDRC_TESTS_SHAPE_H
 
-#include "proto/graph.h"
+#include "proto/base/graph.h"
 
 typedef enum {
     SHAPE_RING,

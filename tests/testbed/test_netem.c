@@ -2,7 +2,7 @@
  * change a bit of z. Row 0 of the results is the simulator's run, and row 1 the real one. */
 #include "tests/support/results.h"
 #include "tests/support/suite.h"
-#include "tools/qudrc/curve.h"
+#include "tools/qudrc/cluster/convergence.h"
 
 static void run_both(const char *faults, unsigned rounds)
 {
@@ -21,21 +21,21 @@ static double result_field(const char *key)
 }
 
 /* From the first round's end to the last one's, which leaves the start-up out. */
-static double growth(curve_measure measure)
+static double growth(convergence_measure measure)
 {
-    curve progress = {0};
+    convergence progress = {0};
     qudrc_error error;
-    ck_assert(curve_add(&progress, results_file(1, "csv"), NULL, &error));
+    ck_assert(convergence_add(&progress, results_file(1, "csv"), NULL, &error));
     double change =
         progress.points[progress.count - 1].of[measure] - progress.points[0].of[measure];
-    curve_free(&progress);
+    convergence_free(&progress);
     return change;
 }
 
 /* In lock-step, a step takes one link's delay. */
 static double step_ms(void)
 {
-    return 1e3 * growth(CURVE_SECONDS) / growth(CURVE_STEPS);
+    return 1e3 * growth(CONVERGENCE_SECONDS) / growth(CONVERGENCE_STEPS);
 }
 
 static void expect_near(const char *what, double observed, double asked, double tolerance)
@@ -83,8 +83,8 @@ START_TEST(rate)
 {
     enum { HEADER_BYTES = 42, LINKS = 3 };
     run_both("node-1 -> node-2 rate=8kbit", 6);
-    double bits = 8 * (growth(CURVE_BYTES) + HEADER_BYTES * growth(CURVE_DATAGRAMS));
-    expect_near("rate in bit/s", bits / LINKS / growth(CURVE_SECONDS), 8000, 1200);
+    double bits = 8 * (growth(CONVERGENCE_BYTES) + HEADER_BYTES * growth(CONVERGENCE_DATAGRAMS));
+    expect_near("rate in bit/s", bits / LINKS / growth(CONVERGENCE_SECONDS), 8000, 1200);
 }
 END_TEST
 

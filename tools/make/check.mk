@@ -1,5 +1,6 @@
-# Each tests/test_NAME.c is a Check program, $(BUILD)/tests/test_NAME.
-TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/test_*.c))
+# Each tests/LAYER/test_NAME.c is a Check program, $(BUILD)/tests/LAYER/test_NAME.
+TEST_FOLDERS := $(addprefix tests/,proto daemon tools release)
+TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard $(TEST_FOLDERS:=/test_*.c)))
 CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
@@ -26,7 +27,7 @@ $(BUILD)/libtests.a: $(call objects,$(wildcard tests/support/*.c))
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libtests.a $(ARCHIVES)
 	@mkdir -p $(@D)
-	@echo "LD $@"
+	@$(SAY) "LD $@"
 	@$(LINK) $^ $(PROJECT_LIBS) $(CHECK_LIBS) $(LDLIBS) -o $@
 
 lint: ## clang-format, clang-tidy, shellcheck, ruff and mypy

@@ -7,7 +7,7 @@ $(EXAMPLES)/sensors.so: examples/sensors/sensors.c daemon/qudrc_plugin.h
 $(BUILD)/tests/shapes.so: tests/plugins/shapes.c daemon/qudrc_plugin.h
 $(EXAMPLES)/sensors.so $(BUILD)/tests/shapes.so:
 	@mkdir -p $(@D)
-	@echo "CC $<"
+	@$(SAY) "CC $<"
 	@$(COMPILE) -shared -fPIC $< -lm -o $@
 
 .PHONY: example-sensors example-cvxpy

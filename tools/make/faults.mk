@@ -5,7 +5,7 @@ test-programs: $(BUILD)/tests/gated.so
 
 $(BUILD)/tests/gated.so: tests/plugins/gated.c daemon/qudrc_plugin.h
 	@mkdir -p $(@D)
-	@echo "CC $<"
+	@$(SAY) "CC $<"
 	@$(COMPILE) -shared -fPIC $< -o $@
 
 .PHONY: test-faults

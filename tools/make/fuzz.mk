@@ -12,7 +12,7 @@ fuzz: ## run each libFuzzer target for FUZZ_SECONDS, under AddressSanitizer and 
 fuzz-run: $(FUZZ:%=fuzz-run-%)
 
 $(BUILD)/fuzz_%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(BUILD)/libtests.a $(ARCHIVES)
-	@echo "LD $@"
+	@$(SAY) "LD $@"
 	@$(LINK) -fsanitize=fuzzer $^ $(PROJECT_LIBS) $(CHECK_LIBS) $(LDLIBS) -o $@
 
 fuzz-run-%: $(BUILD)/fuzz_%

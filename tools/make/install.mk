@@ -11,7 +11,7 @@ $(call objects,$(PROTO_SOURCES)): PROJECT_CFLAGS += -fPIC -fno-semantic-interpos
 
 # The library as users get it: one object, in which only the names qudrc_* stay global.
 $(BUILD)/libqudrc-public.a: $(call objects,$(PROTO_SOURCES))
-	@echo "LD $@"
+	@$(SAY) "LD $@"
 	@$(CC) -r -nostdlib $^ -o $(BUILD)/libqudrc.o
 	@$(OBJCOPY) --wildcard --keep-global-symbol='qudrc_*' $(BUILD)/libqudrc.o
 	@rm -f $@

@@ -1,5 +1,5 @@
 FIGURES := $(BUILD)/figures
-NETEM_PROGRAMS := $(BUILD)/tests/test_faults $(BUILD)/tests/testbed/test_netem
+NETEM_PROGRAMS := $(BUILD)/tests/tools/test_faults $(BUILD)/tests/testbed/test_netem
 QUDRC_BASE ?= debian:bookworm-slim
 QUDRC_IMAGE ?= qudrc
 # Where `make paper` runs: sim, netns or docker.

@@ -1,8 +1,8 @@
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/cluster/wiring.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/faults/hold.h"
 #include "tools/qudrc/faults/shaper.h"
-#include "tools/qudrc/wiring.h"
 
 #include <pwd.h>
 #include <string.h>

@@ -1,6 +1,6 @@
-#include "daemon/report.h"
-#include "tools/qudrc/cluster.h"
-#include "tools/qudrc/command.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/cluster/cluster.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/init/plan.h"
 
 #include <string.h>

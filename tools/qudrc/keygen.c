@@ -1,5 +1,5 @@
-#include "daemon/key.h"
-#include "tools/qudrc/command.h"
+#include "daemon/config/key.h"
+#include "tools/qudrc/common/command.h"
 
 #include <stdio.h>
 #include <sys/stat.h>

@@ -1,6 +1,6 @@
 /* qudrc: makes, runs and looks at clusters. Each subcommand is in the file of its name. */
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/command.h"
 
 #include <sodium.h>
 #include <string.h>

@@ -1,5 +1,5 @@
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/plot/source.h"
 
 #include <string.h>
@@ -8,16 +8,16 @@ static const struct {
     const char *name;
     figure_axis axis;
 } quantities[] = {
-    [CURVE_ROUND] = {"rounds", {"rounds", NULL, false}},
-    [CURVE_STEPS] = {"steps", {"steps", NULL, false}},
-    [CURVE_BYTES] = {"bytes", {"sent by all nodes", "B", false}},
-    [CURVE_DATAGRAMS] = {"datagrams", {"datagrams sent by all nodes", "", false}},
-    [CURVE_SECONDS] = {"time", {"time (s)", NULL, false}},
-    [CURVE_PRIMAL] = {"residual", {"residual: largest |x_i − z|", NULL, true}},
-    [CURVE_DUAL] = {"change", {"largest change of z", NULL, true}},
-    [CURVE_LEVEL] = {"level", {"quantization level Δ", NULL, true}},
-    [CURVE_OBJECTIVE] = {"objective", {"objective", NULL, false}},
-    [CURVE_ERROR] = {"error", {"error: Σ_i ‖x_i − z*‖", NULL, true}},
+    [CONVERGENCE_ROUND] = {"rounds", {"rounds", NULL, false}},
+    [CONVERGENCE_STEPS] = {"steps", {"steps", NULL, false}},
+    [CONVERGENCE_BYTES] = {"bytes", {"sent by all nodes", "B", false}},
+    [CONVERGENCE_DATAGRAMS] = {"datagrams", {"datagrams sent by all nodes", "", false}},
+    [CONVERGENCE_SECONDS] = {"time", {"time (s)", NULL, false}},
+    [CONVERGENCE_PRIMAL] = {"residual", {"residual: largest |x_i − z|", NULL, true}},
+    [CONVERGENCE_DUAL] = {"change", {"largest change of z", NULL, true}},
+    [CONVERGENCE_LEVEL] = {"level", {"quantization level Δ", NULL, true}},
+    [CONVERGENCE_OBJECTIVE] = {"objective", {"objective", NULL, false}},
+    [CONVERGENCE_ERROR] = {"error", {"error: Σ_i ‖x_i − z*‖", NULL, true}},
     [SOURCE_LOSS] = {"loss", {"datagrams lost (%)", NULL, false}},
 };
 
@@ -64,7 +64,7 @@ static bool choose_panels(request *self, qudrc_error *error)
         page->figure.panels[panel].x = quantities[page->x[panel]].axis;
         page->figure.panels[panel].y = quantities[page->y[panel]].axis;
         page->figure.panel_count++;
-        ok = (by_loss || page->x[panel] <= CURVE_SECONDS) && page->y[panel] != SOURCE_LOSS;
+        ok = (by_loss || page->x[panel] <= CONVERGENCE_SECONDS) && page->y[panel] != SOURCE_LOSS;
     }
     return ok ||
            qudrc_fail(error,

@@ -1,15 +1,15 @@
 /* qudrc predict: applies a fitted model to a table. */
-#include "daemon/emit.h"
-#include "daemon/number.h"
-#include "tools/qudrc/command.h"
-#include "tools/qudrc/fitted.h"
+#include "daemon/text/emit.h"
+#include "daemon/text/number.h"
+#include "tools/qudrc/common/command.h"
+#include "tools/qudrc/predict/predictor.h"
 
 #include <math.h>
 #include <string.h>
 
 typedef struct {
-    fitted model;
-    fitted_rows out;
+    predictor model;
+    predictor_rows out;
     base_buffer classes[2]; /* how to print the negative and the positive label */
 } prediction;
 
@@ -23,11 +23,11 @@ static double probability(double margin)
     return 1 / (1 + exp(-margin));
 }
 
-static scores score(const fitted_rows *out)
+static scores score(const predictor_rows *out)
 {
     scores sum = {0};
     double mean = 0, spread = 0, squares = 0;
-    for (const fitted_row *row = out->rows; row < out->rows + out->count; row++) {
+    for (const predictor_row *row = out->rows; row < out->rows + out->count; row++) {
         if (isnan(row->actual))
             continue;
         double miss = row->margin - row->actual, offset = row->actual - mean;
@@ -79,10 +79,10 @@ static void print_outcome(const prediction *self, double value)
 
 static void print_csv(const prediction *self)
 {
-    const fitted_rows *out = &self->out;
+    const predictor_rows *out = &self->out;
     printf("line,prediction%s%s\n", self->model.logistic ? ",probability" : "",
            out->has_target ? ",actual" : "");
-    for (const fitted_row *row = out->rows; row < out->rows + out->count; row++) {
+    for (const predictor_row *row = out->rows; row < out->rows + out->count; row++) {
         printf("%zu", row->line);
         print_outcome(self, row->margin);
         if (self->model.logistic)
@@ -106,7 +106,7 @@ static void print_csv(const prediction *self)
 
 static void print_json(const prediction *self)
 {
-    const fitted_rows *out = &self->out;
+    const predictor_rows *out = &self->out;
     bool logistic = self->model.logistic;
     scores s = score(out);
     json_t *report = json_pack("{si sI sI sI}", "version", 1, "rows", (json_int_t)out->count,
@@ -119,7 +119,7 @@ static void print_json(const prediction *self)
         json_object_update_new(report, json_pack("{so so so}", "rmse", emit_real(s.rmse), "mae",
                                                  emit_real(s.mae), "r2", emit_real(s.r2)));
     json_t *lines = json_array(), *values = json_array(), *chances = logistic ? json_array() : NULL;
-    for (const fitted_row *row = out->rows; row < out->rows + out->count; row++) {
+    for (const predictor_row *row = out->rows; row < out->rows + out->count; row++) {
         json_array_append_new(lines, json_integer((json_int_t)row->line));
         json_array_append_new(values, logistic
                                           ? emit_text(base_text(&self->classes[row->margin > 0]))
@@ -138,12 +138,12 @@ static bool predict(const char *result_path, const char *table_path, const confi
 {
     prediction self = {0};
     table from = {0};
-    bool ok = fitted_read(&self.model, result_path, error);
+    bool ok = predictor_read(&self.model, result_path, error);
     table_options options = config_table_options(settings);
     if (ok && self.model.names && self.model.count)
         options.known_name = self.model.names[0];
     ok = ok && table_read(&from, table_path, &options, error) &&
-         fitted_apply(&self.model, &from, settings, &self.out, error);
+         predictor_apply(&self.model, &from, settings, &self.out, error);
     if (ok) {
         if (!self.model.converged)
             text_warn("%s is from a run that did not converge", result_path);
@@ -152,8 +152,8 @@ static bool predict(const char *result_path, const char *table_path, const confi
     }
     base_buffer_free(&self.classes[0]);
     base_buffer_free(&self.classes[1]);
-    fitted_rows_free(&self.out);
-    fitted_free(&self.model);
+    predictor_rows_free(&self.out);
+    predictor_free(&self.model);
     table_free(&from);
     return ok;
 }

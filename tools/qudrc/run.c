@@ -1,5 +1,5 @@
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/run/launch.h"
 
 /* The cluster's folder, or NULL. */
@@ -23,15 +23,15 @@ static const char *parse(int argc, char **argv, launch_options *given)
 static int run(int argc, char **argv)
 {
     launch_options options = {0};
-    survey cluster = {0};
+    preflight cluster = {0};
     qudrc_error error;
     int code = EXIT_BAD_INPUT;
     const char *folder = parse(argc, argv, &options);
     if (folder)
-        code = survey_cluster(&cluster, folder, &options.overrides, &error)
+        code = preflight_cluster(&cluster, folder, &options.overrides, &error)
                    ? launch_cluster(&cluster, &options)
                    : command_fail("%s", error.message);
-    survey_free(&cluster);
+    preflight_free(&cluster);
     text_list_free(&options.overrides);
     return code;
 }

@@ -1,4 +1,4 @@
-#include "tools/qudrc/command.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/sim/folder.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
-#include "daemon/control.h"
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
-#include "tools/qudrc/display.h"
+#include "daemon/net/control.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/command.h"
+#include "tools/qudrc/common/display.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,9 +1,9 @@
-#include "daemon/clock.h"
-#include "tools/qudrc/command.h"
-#include "tools/qudrc/display.h"
+#include "daemon/system/clock.h"
+#include "tools/qudrc/common/command.h"
+#include "tools/qudrc/common/display.h"
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/sweep/ledger.h"
 #include "tools/qudrc/sweep/trial.h"
-#include "tools/qudrc/tool.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -64,7 +64,7 @@ static bool take_list(grid *self, grid_axis axis, const char *text)
     bool ok = true;
     for (char *value; ok && (value = strsep(&rest, ","));) {
         value = text_trim(value);
-        tool_addf(values, "%.*s%s", key_size, text, value);
+        subprocess_addf(values, "%.*s%s", key_size, text, value);
         ok = *value ? check_value(axis, values->items[values->count - 1], &error)
                     : qudrc_fail(&error, "a value is empty");
     }
@@ -112,7 +112,8 @@ static bool take_option(grid *self, int option)
     default:
         if (option < AXES)
             return take_list(self, (grid_axis)option, optarg);
-        tool_add(&self->problem, TOOL_WORDS(init_options[option - OPTION_FOR_INIT], optarg));
+        subprocess_add(&self->problem,
+                       SUBPROCESS_WORDS(init_options[option - OPTION_FOR_INIT], optarg));
         return true;
     }
 }

@@ -1,8 +1,8 @@
 #include "tools/qudrc/faults/hold.h"
 
-#include "daemon/report.h"
-#include "tools/qudrc/command.h"
-#include "tools/qudrc/tool.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/command.h"
+#include "tools/qudrc/common/subprocess.h"
 
 #include <errno.h>
 #include <grp.h>
@@ -87,5 +87,5 @@ int hold_run(int signals, const hold_options *options)
         if (event && event != SIGCHLD && event != SIGPIPE)
             kill(child, event);
     }
-    return tool_wait(child);
+    return subprocess_wait(child);
 }

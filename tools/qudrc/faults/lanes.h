@@ -4,8 +4,8 @@
 #ifndef QUDRC_LANES_H
 #define QUDRC_LANES_H
 
-#include "daemon/address.h"
-#include "daemon/config.h"
+#include "daemon/config/config.h"
+#include "daemon/net/address.h"
 #include "tools/qudrc/faults/rules.h"
 
 typedef struct {

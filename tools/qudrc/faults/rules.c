@@ -1,6 +1,6 @@
 #include "tools/qudrc/faults/rules.h"
 
-#include "daemon/number.h"
+#include "daemon/text/number.h"
 
 #include <math.h>
 #include <string.h>

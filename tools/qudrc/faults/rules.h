@@ -4,7 +4,7 @@
 #ifndef QUDRC_RULES_H
 #define QUDRC_RULES_H
 
-#include "daemon/text.h"
+#include "daemon/text/text.h"
 
 typedef enum {
     FAULT_LOSS,      /* the long-run share of datagrams */

@@ -1,7 +1,7 @@
 #include "tools/qudrc/faults/shaper.h"
 
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/faults/script.h"
-#include "tools/qudrc/tool.h"
 
 #include <net/if.h>
 #include <string.h>
@@ -32,7 +32,7 @@ static json_t *ask(const char *const *words, qudrc_error *error)
 {
     base_buffer text = {0};
     json_t *answer = NULL;
-    if (tool_run(words, (tool_call){.output = &text}, error) &&
+    if (subprocess_run(words, (subprocess_call){.output = &text}, error) &&
         !(answer = json_loads(base_text(&text), 0, NULL)))
         qudrc_fail(error, "%s printed no JSON; it may be too old", words[0]);
     base_buffer_free(&text);
@@ -41,7 +41,8 @@ static json_t *ask(const char *const *words, qudrc_error *error)
 
 static json_t *list_queues(const char *interface, qudrc_error *error)
 {
-    return ask(TOOL_WORDS("tc", "-json", "-statistics", "qdisc", "show", "dev", interface), error);
+    return ask(SUBPROCESS_WORDS("tc", "-json", "-statistics", "qdisc", "show", "dev", interface),
+               error);
 }
 
 static const json_t *find_root(const json_t *queues)
@@ -63,8 +64,8 @@ static const char *find_table(const char *interface)
     qudrc_error ignored;
     table_name name = name_table(interface);
     for (size_t i = 0; i < BASE_COUNT(families); i++)
-        if (tool_run(TOOL_WORDS("nft", "list", "table", families[i], name.text), (tool_call){0},
-                     &ignored))
+        if (subprocess_run(SUBPROCESS_WORDS("nft", "list", "table", families[i], name.text),
+                           (subprocess_call){0}, &ignored))
             return families[i];
     return NULL;
 }
@@ -91,9 +92,9 @@ static bool check_vacant(const char *interface, qudrc_error *error)
 
 static bool add_root(shaper *self, const char *kind, qudrc_error *error)
 {
-    self->has_queues = tool_run(TOOL_WORDS("tc", "qdisc", "add", "dev", self->interface, "root",
-                                           "handle", SCRIPT_ROOT, kind),
-                                (tool_call){0}, error);
+    self->has_queues = subprocess_run(SUBPROCESS_WORDS("tc", "qdisc", "add", "dev", self->interface,
+                                                       "root", "handle", SCRIPT_ROOT, kind),
+                                      (subprocess_call){0}, error);
     return self->has_queues;
 }
 
@@ -130,7 +131,8 @@ static bool add_queues(shaper *self, qudrc_error *error)
     script_queues(self->traffic, self->interface, self->netem, &script);
     qudrc_error cause;
     bool ok = add_root(self, "htb", &cause) &&
-              tool_run(TOOL_WORDS("tc", "-batch", "-"), (tool_call){.input = script.data}, &cause);
+              subprocess_run(SUBPROCESS_WORDS("tc", "-batch", "-"),
+                             (subprocess_call){.input = script.data}, &cause);
     base_buffer_free(&script);
     if (!ok && strstr(cause.message, "duplicating"))
         return qudrc_fail(error,
@@ -145,8 +147,8 @@ static bool add_table(shaper *self, qudrc_error *error)
     for (size_t i = 0; !self->has_table && i < BASE_COUNT(families); i++) {
         base_buffer script = {0};
         script_table(self->traffic, self->interface, families[i], name.text, &script);
-        self->has_table =
-            tool_run(TOOL_WORDS("nft", "-f", "-"), (tool_call){.input = script.data}, error);
+        self->has_table = subprocess_run(SUBPROCESS_WORDS("nft", "-f", "-"),
+                                         (subprocess_call){.input = script.data}, error);
         base_buffer_free(&script);
     }
     return self->has_table;
@@ -194,7 +196,7 @@ static bool count_queues(const shaper *self, lane_count *counts, qudrc_error *er
 static bool count_table(const shaper *self, lane_count *counts, qudrc_error *error)
 {
     table_name name = name_table(self->interface);
-    json_t *answer = ask(TOOL_WORDS("nft", "--json", "list", "counters"), error);
+    json_t *answer = ask(SUBPROCESS_WORDS("nft", "--json", "list", "counters"), error);
     const json_t *items = json_object_get(answer, "nftables");
     for (size_t i = 0; i < json_array_size(items); i++) {
         const json_t *counter = json_object_get(json_array_get(items, i), "counter");
@@ -221,14 +223,15 @@ bool shaper_count(const shaper *self, lane_count *counts, qudrc_error *error)
 
 bool shaper_undo(shaper *self, qudrc_error *error)
 {
-    bool ok = !self->has_queues || tool_run(TOOL_WORDS("tc", "qdisc", "del", "dev", self->interface,
-                                                       "root", "handle", SCRIPT_ROOT),
-                                            (tool_call){0}, error);
+    bool ok = !self->has_queues ||
+              subprocess_run(SUBPROCESS_WORDS("tc", "qdisc", "del", "dev", self->interface, "root",
+                                              "handle", SCRIPT_ROOT),
+                             (subprocess_call){0}, error);
     const char *family = self->has_table ? find_table(self->interface) : NULL;
     if (family) {
         table_name name = name_table(self->interface);
-        ok &= tool_run(TOOL_WORDS("nft", "delete", "table", family, name.text), (tool_call){0},
-                       error);
+        ok &= subprocess_run(SUBPROCESS_WORDS("nft", "delete", "table", family, name.text),
+                             (subprocess_call){0}, error);
     }
     self->has_queues = self->has_table = false;
     return ok;

@@ -3,8 +3,8 @@
 #ifndef QUDRC_SHAPER_H
 #define QUDRC_SHAPER_H
 
-#include "daemon/config.h"
-#include "daemon/emit.h"
+#include "daemon/config/config.h"
+#include "daemon/text/emit.h"
 #include "tools/qudrc/faults/lanes.h"
 
 typedef struct {

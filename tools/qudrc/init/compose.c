@@ -1,9 +1,9 @@
 /* --compose: a container for each node. Each node has a port of its own, so that a link's faults
  * hold whatever address Docker gives to its far end. */
-#include "daemon/emit.h"
-#include "tools/qudrc/cluster.h"
+#include "daemon/text/emit.h"
+#include "tools/qudrc/cluster/cluster.h"
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/init/plan.h"
-#include "tools/qudrc/tool.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -88,7 +88,7 @@ static void write_volumes(const plan *self, const plan_node *node, FILE *file)
 
 static void write_build(FILE *file)
 {
-    char *source = tool_source_tree();
+    char *source = subprocess_source_tree();
     if (!source)
         return;
     fputs("    build:\n      context: ", file);

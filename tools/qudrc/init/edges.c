@@ -1,6 +1,6 @@
 #include "tools/qudrc/init/edges.h"
 
-#include "tools/qudrc/init/listing.h"
+#include "tools/qudrc/common/listing.h"
 
 #include <string.h>
 

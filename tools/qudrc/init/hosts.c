@@ -1,6 +1,6 @@
 /* The host file: a node a line, as HOST[:PORT], with or without a name beside it. */
-#include "daemon/address.h"
-#include "tools/qudrc/init/listing.h"
+#include "daemon/net/address.h"
+#include "tools/qudrc/common/listing.h"
 #include "tools/qudrc/init/plan.h"
 
 #include <string.h>

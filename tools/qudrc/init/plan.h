@@ -4,7 +4,7 @@
 #ifndef QUDRC_PLAN_H
 #define QUDRC_PLAN_H
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 
 #include <sys/types.h>
 

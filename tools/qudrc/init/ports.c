@@ -1,6 +1,6 @@
 /* Loopback ports for a cluster on this machine: a run of free ones, at a random place below the
  * range from which the kernel hands ports to other programs. */
-#include "daemon/address.h"
+#include "daemon/net/address.h"
 #include "tools/qudrc/init/plan.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* Each node's share of the problem: a random quadratic, or a shard of the user's table. */
-#include "daemon/number.h"
-#include "tools/qudrc/cluster.h"
+#include "daemon/text/number.h"
+#include "tools/qudrc/cluster/cluster.h"
 #include "tools/qudrc/init/plan.h"
 
 #include <cblas.h>

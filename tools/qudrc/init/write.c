@@ -1,8 +1,8 @@
 /* The files that every cluster has, and a last check that a daemon would accept them. */
-#include "daemon/config_keys.h"
-#include "daemon/key.h"
-#include "daemon/setup.h"
-#include "tools/qudrc/cluster.h"
+#include "daemon/config/config_keys.h"
+#include "daemon/config/key.h"
+#include "daemon/cost/setup.h"
+#include "tools/qudrc/cluster/cluster.h"
 #include "tools/qudrc/init/plan.h"
 
 #include <string.h>

@@ -1,8 +1,8 @@
 #include "tools/qudrc/plot/figure.h"
 
-#include "tools/qudrc/display.h"
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/tool.h"
+#include "tools/qudrc/common/display.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
 
 #include <math.h>
 #include <string.h>
@@ -217,8 +217,8 @@ bool figure_write(const figure *self, const char *path, qudrc_error *error)
     for (size_t i = 0; i < self->panel_count; i++)
         add_panel(self, i, &script);
     base_printf(&script, "unset multiplot\n");
-    bool ok = tool_run(TOOL_WORDS("gnuplot", "--default-settings"),
-                       (tool_call){.input = script.data, .output = &picture}, error) &&
+    bool ok = subprocess_run(SUBPROCESS_WORDS("gnuplot", "--default-settings"),
+                             (subprocess_call){.input = script.data, .output = &picture}, error) &&
               files_replace(path, &picture, error);
     base_buffer_free(&script);
     base_buffer_free(&picture);

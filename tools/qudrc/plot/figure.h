@@ -2,7 +2,7 @@
 #ifndef QUDRC_FIGURE_H
 #define QUDRC_FIGURE_H
 
-#include "daemon/text.h"
+#include "daemon/text/text.h"
 
 enum { FIGURE_MOST_PANELS = 6, FIGURE_MOST_SERIES = 32 };
 

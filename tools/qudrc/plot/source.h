@@ -2,12 +2,12 @@
 #ifndef QUDRC_SOURCE_H
 #define QUDRC_SOURCE_H
 
-#include "tools/qudrc/curve.h"
+#include "tools/qudrc/cluster/convergence.h"
 #include "tools/qudrc/plot/figure.h"
 
 /* On the x axis only, and then in every panel: a line joins a sweep's runs, not one run's rounds.
  */
-#define SOURCE_LOSS CURVE_MEASURES
+#define SOURCE_LOSS CONVERGENCE_MEASURES
 
 typedef struct {
     figure figure;
@@ -21,7 +21,7 @@ bool source_is_sweep(const char *path);
 
 /* runs.c: one line, from a cluster's folder or from one trace or curve. */
 bool source_add_run(drawing *self, const char *path, const char *label, qudrc_error *error);
-bool source_add_curve(drawing *self, const curve *progress, const char *label, bool baseline,
+bool source_add_curve(drawing *self, const convergence *progress, const char *label, bool baseline,
                       qudrc_error *error);
 
 /* sweeps.c: a line for each setting of these sweeps, named by what sets it apart. */

@@ -1,7 +1,7 @@
-#include "daemon/number.h"
-#include "tools/qudrc/files.h"
+#include "daemon/text/number.h"
+#include "tools/qudrc/common/csv_reader.h"
+#include "tools/qudrc/common/files.h"
 #include "tools/qudrc/plot/source.h"
-#include "tools/qudrc/sheet.h"
 #include "tools/qudrc/sweep/grid.h"
 #include "tools/qudrc/sweep/ledger.h"
 
@@ -10,7 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define CURVE_PATH "curve file" /* added to each row */
+#define CONVERGENCE_PATH "curve file" /* added to each row */
 
 /* The columns that define a setting, with what a label puts before each. */
 static const struct {
@@ -31,10 +31,11 @@ static char *results_path(const char *path)
 bool source_is_sweep(const char *path)
 {
     char *file = results_path(path);
-    sheet rows;
+    csv_reader rows;
     qudrc_error ignored;
-    bool found = sheet_open(&rows, file, &ignored) && sheet_column(&rows, "run") != SHEET_ABSENT;
-    sheet_close(&rows);
+    bool found = csv_reader_open(&rows, file, &ignored) &&
+                 csv_reader_column(&rows, "run") != CSV_READER_ABSENT;
+    csv_reader_close(&rows);
     free(file);
     return found;
 }
@@ -86,10 +87,10 @@ static bool choose_rows(const drawing *self, const char *path, json_t *chosen, q
         }
         bool lost = strcmp(emit_get_text(row, "status"), qudrc_outcome_name(QUDRC_FAILED)) == 0;
         failed += wanted && lost;
-        char *curve_path =
+        char *convergence_path =
             files_path("%s/" LEDGER_RUNS "/%s.csv", folder, emit_get_text(row, "run"));
-        json_object_set_new(row, CURVE_PATH, json_string_nocheck(curve_path));
-        free(curve_path);
+        json_object_set_new(row, CONVERGENCE_PATH, json_string_nocheck(convergence_path));
+        free(convergence_path);
         if (wanted && !lost)
             json_array_append(chosen, row);
     }
@@ -164,7 +165,8 @@ static int by_loss_and_value(const void *first, const void *second)
 /* At each loss: the median of the repeats, and their range. */
 static void add_costs(drawing *self, size_t panel, const json_t *rows)
 {
-    const char *column = self->y[panel] == CURVE_ROUND ? "rounds" : curve_column(self->y[panel]);
+    const char *column =
+        self->y[panel] == CONVERGENCE_ROUND ? "rounds" : convergence_column(self->y[panel]);
     sample *samples = base_alloc(json_array_size(rows), sizeof *samples);
     size_t count = 0;
     for (size_t i = 0; i < json_array_size(rows); i++) {
@@ -194,10 +196,10 @@ static bool add_group(drawing *self, const char *label, const json_t *rows, qudr
         return ok;
     }
     const json_t *row = json_array_get(rows, 0);
-    curve progress = {0};
-    bool ok = curve_add(&progress, emit_get_text(row, CURVE_PATH), NULL, error) &&
+    convergence progress = {0};
+    bool ok = convergence_add(&progress, emit_get_text(row, CONVERGENCE_PATH), NULL, error) &&
               source_add_curve(self, &progress, label, is_central(row), error);
-    curve_free(&progress);
+    convergence_free(&progress);
     return ok;
 }
 

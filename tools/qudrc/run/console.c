@@ -1,6 +1,6 @@
 #include "tools/qudrc/run/console.h"
 
-#include "daemon/clock.h"
+#include "daemon/system/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>

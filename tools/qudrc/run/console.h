@@ -3,7 +3,7 @@
 #ifndef QUDRC_CONSOLE_H
 #define QUDRC_CONSOLE_H
 
-#include "daemon/text.h"
+#include "daemon/text/text.h"
 
 typedef struct {
     int log_pipe[2];     /* the daemons' standard error is the second */

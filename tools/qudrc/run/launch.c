@@ -1,11 +1,11 @@
 #include "tools/qudrc/run/launch.h"
 
-#include "daemon/barrier.h"
-#include "daemon/clock.h"
-#include "tools/qudrc/command.h"
+#include "daemon/system/barrier.h"
+#include "daemon/system/clock.h"
+#include "tools/qudrc/cluster/summary.h"
+#include "tools/qudrc/common/command.h"
 #include "tools/qudrc/run/console.h"
 #include "tools/qudrc/run/spawn.h"
-#include "tools/qudrc/summary.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -29,7 +29,7 @@ typedef struct {
 } member;
 
 typedef struct {
-    const survey *cluster;
+    const preflight *cluster;
     console console;
     int signals;
     struct pollfd *watched;
@@ -230,7 +230,7 @@ static int conclude(launch *self, bool json)
     return code;
 }
 
-int launch_cluster(const survey *cluster, const launch_options *options)
+int launch_cluster(const preflight *cluster, const launch_options *options)
 {
     launch self = {.cluster = cluster, .signals = -1, .deadline_us = QUDRC_NEVER};
     qudrc_error error;

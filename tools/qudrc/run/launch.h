@@ -3,7 +3,7 @@
 #ifndef QUDRC_LAUNCH_H
 #define QUDRC_LAUNCH_H
 
-#include "tools/qudrc/run/survey.h"
+#include "tools/qudrc/run/preflight.h"
 
 typedef struct {
     text_list overrides;
@@ -11,6 +11,6 @@ typedef struct {
 } launch_options;
 
 /* Returns the exit code. After SIGINT, SIGTERM or SIGHUP it ends the process by that signal. */
-int launch_cluster(const survey *cluster, const launch_options *options);
+int launch_cluster(const preflight *cluster, const launch_options *options);
 
 #endif

@@ -1,8 +1,8 @@
 #include "tools/qudrc/run/spawn.h"
 
-#include "daemon/report.h"
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/tool.h"
+#include "daemon/state/report.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,7 +15,7 @@ enum { READ_BYTES = 4096 };
 
 char *spawn_find_program(void)
 {
-    char *own = tool_own_path();
+    char *own = subprocess_own_path();
     const char *slash = strrchr(own, '/');
     char *path = slash ? files_path("%.*s/qudrcd", (int)(slash - own), own) : NULL;
     free(own);

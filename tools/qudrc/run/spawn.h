@@ -3,8 +3,8 @@
 #ifndef QUDRC_SPAWN_H
 #define QUDRC_SPAWN_H
 
-#include "daemon/emit.h"
-#include "daemon/text.h"
+#include "daemon/text/emit.h"
+#include "daemon/text/text.h"
 
 #include <sys/types.h>
 

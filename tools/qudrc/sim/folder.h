@@ -3,10 +3,10 @@
 #ifndef QUDRC_SIM_FOLDER_H
 #define QUDRC_SIM_FOLDER_H
 
-#include "daemon/trace.h"
+#include "daemon/state/trace.h"
+#include "tools/qudrc/cluster/summary.h"
+#include "tools/qudrc/cluster/wiring.h"
 #include "tools/qudrc/sim/world.h"
-#include "tools/qudrc/summary.h"
-#include "tools/qudrc/wiring.h"
 
 /* The first rule of every simulated run. */
 #define SIM_DEFAULT_FAULTS "delay=1ms"

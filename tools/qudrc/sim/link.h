@@ -3,7 +3,7 @@
 #ifndef QUDRC_SIM_LINK_H
 #define QUDRC_SIM_LINK_H
 
-#include "proto/base.h"
+#include "proto/base/base.h"
 
 enum { SIM_IP_HEADER_BYTES = 28 };
 

@@ -22,7 +22,7 @@ void sim_free(sim_world *world)
         free(world->hosts[i].targets);
         free(world->hosts[i].links);
     }
-    agenda_free(&world->events);
+    event_queue_free(&world->events);
     free(world->stirred);
     free(world->hosts);
     free(world);
@@ -30,10 +30,11 @@ void sim_free(sim_world *world)
 
 void sim_inject(sim_host *host, const uint8_t *datagram, size_t size, uint64_t at_us)
 {
-    agenda_add(&host->world->events, (agenda_event){.at_us = at_us,
-                                                    .host = host->index,
-                                                    .size = (uint32_t)size,
-                                                    .datagram = base_copy(datagram, size, 1)});
+    event_queue_add(&host->world->events,
+                    (event_queue_event){.at_us = at_us,
+                                        .host = host->index,
+                                        .size = (uint32_t)size,
+                                        .datagram = base_copy(datagram, size, 1)});
 }
 
 static void wake_by(sim_host *host, uint64_t at_us)
@@ -41,7 +42,7 @@ static void wake_by(sim_host *host, uint64_t at_us)
     if (at_us >= host->wake_us)
         return;
     host->wake_us = at_us;
-    agenda_add(&host->world->events, (agenda_event){.at_us = at_us, .host = host->index});
+    event_queue_add(&host->world->events, (event_queue_event){.at_us = at_us, .host = host->index});
 }
 
 static void on_send(void *self, size_t link, const uint8_t *datagram, size_t size)
@@ -161,7 +162,7 @@ static void poll_host(sim_host *host)
         wake_by(host, BASE_MAX(BASE_MIN(next_us, host->work_done_us), world->now_us + 1));
 }
 
-static void handle(sim_world *world, agenda_event event)
+static void handle(sim_world *world, event_queue_event event)
 {
     sim_host *host = &world->hosts[event.host];
     if (!event.datagram && event.at_us != host->wake_us)
@@ -170,7 +171,7 @@ static void handle(sim_world *world, agenda_event event)
         event.at_us = host->paused_until_us;
         if (!event.datagram)
             host->wake_us = event.at_us;
-        agenda_add(&world->events, event);
+        event_queue_add(&world->events, event);
         return;
     }
     if (!event.datagram)
@@ -186,10 +187,10 @@ static void handle(sim_world *world, agenda_event event)
 
 void sim_run(sim_world *world, uint64_t until_us)
 {
-    while (world->running && agenda_next_us(&world->events) <= until_us) {
-        world->now_us = agenda_next_us(&world->events);
-        while (agenda_next_us(&world->events) == world->now_us)
-            handle(world, agenda_take(&world->events));
+    while (world->running && event_queue_next_us(&world->events) <= until_us) {
+        world->now_us = event_queue_next_us(&world->events);
+        while (event_queue_next_us(&world->events) == world->now_us)
+            handle(world, event_queue_take(&world->events));
         for (uint32_t i = 0; i < world->stirred_count; i++) {
             world->hosts[world->stirred[i]].stirred = false;
             poll_host(&world->hosts[world->stirred[i]]);
@@ -198,7 +199,7 @@ void sim_run(sim_world *world, uint64_t until_us)
     }
     if (until_us == QUDRC_NEVER)
         return;
-    while (agenda_next_us(&world->events) <= until_us)
-        free(agenda_take(&world->events).datagram);
+    while (event_queue_next_us(&world->events) <= until_us)
+        free(event_queue_take(&world->events).datagram);
     world->now_us = until_us;
 }

@@ -4,7 +4,7 @@
 #define QUDRC_SIM_WORLD_H
 
 #include "proto/qudrc.h"
-#include "tools/qudrc/sim/agenda.h"
+#include "tools/qudrc/sim/event_queue.h"
 #include "tools/qudrc/sim/link.h"
 
 #define SIM_NOWHERE UINT32_MAX
@@ -43,7 +43,7 @@ struct sim_world {
     sim_observer observer;
     uint64_t now_us, random;
     uint64_t datagrams, bytes; /* all that was sent, lingering included; UDP payload */
-    agenda events;
+    event_queue events;
     uint32_t *stirred, stirred_count;
 };
 

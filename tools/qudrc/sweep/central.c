@@ -63,16 +63,16 @@ static bool solve_locally(coordinator *self, bool first, qudrc_error *error)
 }
 
 /* (6c) and (6d). Returns the largest entry of z. */
-static double coordinate(coordinator *self, const json_t *optimum, curve_point *point)
+static double coordinate(coordinator *self, const json_t *optimum, convergence_point *point)
 {
     size_t n = self->dimension;
     double largest = 0, *of = point->of;
-    of[CURVE_ERROR] = 0;
+    of[CONVERGENCE_ERROR] = 0;
     for (size_t i = 0; i < self->count; i++) {
-        of[CURVE_ERROR] += curve_distance(self->x + i * n, n, optimum);
+        of[CONVERGENCE_ERROR] += convergence_distance(self->x + i * n, n, optimum);
         for (size_t j = 0, k = i * n; j < n; j++, k++) {
-            of[CURVE_DUAL] = fmax(of[CURVE_DUAL], fabs(self->mean[j] - self->z[k]));
-            of[CURVE_PRIMAL] = fmax(of[CURVE_PRIMAL], fabs(self->mean[j] - self->x[k]));
+            of[CONVERGENCE_DUAL] = fmax(of[CONVERGENCE_DUAL], fabs(self->mean[j] - self->z[k]));
+            of[CONVERGENCE_PRIMAL] = fmax(of[CONVERGENCE_PRIMAL], fabs(self->mean[j] - self->x[k]));
             largest = fmax(largest, fabs(self->mean[j]));
             self->z[k] = self->mean[j];
             self->lambda[k] = self->rho[j] * (self->x[k] - self->z[k]) - self->gradient[k];
@@ -94,10 +94,10 @@ static bool iterate(coordinator *self, trial *run, qudrc_error *error)
     while (!converged && run->progress.count < solver->max_rounds) {
         if (!solve_locally(self, run->progress.count == 0, error))
             return false;
-        curve_point *point = curve_append(&run->progress);
-        point->of[CURVE_ROUND] = (double)run->progress.count;
+        convergence_point *point = convergence_append(&run->progress);
+        point->of[CONVERGENCE_ROUND] = (double)run->progress.count;
         double bound = solver->tolerance * coordinate(self, run->optimum, point);
-        converged = fmax(point->of[CURVE_PRIMAL], point->of[CURVE_DUAL]) < bound;
+        converged = fmax(point->of[CONVERGENCE_PRIMAL], point->of[CONVERGENCE_DUAL]) < bound;
     }
     json_t *z = json_array();
     for (size_t j = 0; j < n; j++)

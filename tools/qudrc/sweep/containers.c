@@ -1,8 +1,8 @@
 /* A container for each node, on a Docker network with no way out. */
-#include "daemon/key.h"
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/sweep/crew.h"
-#include "tools/qudrc/tool.h"
+#include "daemon/config/key.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
+#include "tools/qudrc/sweep/daemon_group.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -23,26 +23,26 @@ static const char *image_name(void)
 
 static bool inspect_image(base_buffer *id, qudrc_error *error)
 {
-    return tool_run(
-        TOOL_WORDS("docker", "image", "inspect", "--format={{.Id}}", "--", image_name()),
-        (tool_call){.output = id}, error);
+    return subprocess_run(
+        SUBPROCESS_WORDS("docker", "image", "inspect", "--format={{.Id}}", "--", image_name()),
+        (subprocess_call){.output = id}, error);
 }
 
 static bool build_image(qudrc_error *error)
 {
-    char *source = tool_source_tree();
+    char *source = subprocess_source_tree();
     if (!source)
         return qudrc_fail(error, "Docker has no image %s: run `make image` in qudrc's source",
                           image_name());
     text_list words = {0};
     const char *base = getenv("QUDRC_BASE");
-    tool_add(&words, TOOL_WORDS("docker", "build", "--tag", image_name(), source));
-    tool_addf(&words, "--file=%s/tools/docker/Dockerfile", source);
+    subprocess_add(&words, SUBPROCESS_WORDS("docker", "build", "--tag", image_name(), source));
+    subprocess_addf(&words, "--file=%s/tools/docker/Dockerfile", source);
     if (base && *base)
-        tool_addf(&words, "--build-arg=BASE=%s", base);
+        subprocess_addf(&words, "--build-arg=BASE=%s", base);
     fprintf(stderr, "Building the image %s.\n", image_name());
     qudrc_error cause;
-    bool ok = tool_run(tool_words(&words), (tool_call){0}, &cause) ||
+    bool ok = subprocess_run(subprocess_words(&words), (subprocess_call){0}, &cause) ||
               qudrc_fail(error, "%s; QUDRC_BASE names another base image", cause.message);
     text_list_free(&words);
     free(source);
@@ -83,24 +83,25 @@ static void add_mount(text_list *words, const char *source, const char *target, 
                 target);
     for (const char *c = whole ? whole : source; *c; c++)
         base_printf(&mount, *c == '"' ? "\"%c" : "%c", *c);
-    tool_addf(words, "%s\"", mount.data);
+    subprocess_addf(words, "%s\"", mount.data);
     free(whole);
     base_buffer_free(&mount);
 }
 
 /* A container gets its own node's files only, wherever they are. */
-static void place_node(crew *daemons, size_t index, const char *network, const char *user)
+static void place_node(daemon_group *daemons, size_t index, const char *network, const char *user)
 {
     const config *node = &daemons->trial->cluster.nodes[index].config;
-    crew_place *place = &daemons->places[index];
+    daemon_group_place *place = &daemons->places[index];
     text_list *words = &place->words;
     place->host = files_path("node-%zu", index + 1);
     place->config = base_copy_text("/node.conf");
-    tool_add(words, TOOL_WORDS("docker", "run", "--rm", "--interactive", "--read-only",
-                               "--user=0:0", "--cap-drop=ALL", "--cap-add=NET_ADMIN",
-                               "--cap-add=SETUID", "--cap-add=SETGID", "--cap-add=KILL",
-                               "--cap-add=DAC_READ_SEARCH", "--dns=127.0.0.1", "--entrypoint=qudrc",
-                               "--network", network, "--network-alias", place->host));
+    subprocess_add(words, SUBPROCESS_WORDS("docker", "run", "--rm", "--interactive", "--read-only",
+                                           "--user=0:0", "--cap-drop=ALL", "--cap-add=NET_ADMIN",
+                                           "--cap-add=SETUID", "--cap-add=SETGID", "--cap-add=KILL",
+                                           "--cap-add=DAC_READ_SEARCH", "--dns=127.0.0.1",
+                                           "--entrypoint=qudrc", "--network", network,
+                                           "--network-alias", place->host));
     add_mount(words, daemons->trial->scratch, SCRATCH, true);
     add_mount(words, node->path, place->config, false);
     if (node->cost.data) {
@@ -112,13 +113,14 @@ static void place_node(crew *daemons, size_t index, const char *network, const c
         text_list_add(&place->overrides, "cost.library=/plugin.so");
     }
     text_list_add(&place->overrides, "node.key_file=" SCRATCH KEY_FILE);
-    tool_add(words, TOOL_WORDS("--", image_name(), "faults", "--user", user));
+    subprocess_add(words, SUBPROCESS_WORDS("--", image_name(), "faults", "--user", user));
 }
 
 static void remove_network(const char *network)
 {
     qudrc_error ignored;
-    tool_run(TOOL_WORDS("docker", "network", "rm", network), (tool_call){0}, &ignored);
+    subprocess_run(SUBPROCESS_WORDS("docker", "network", "rm", network), (subprocess_call){0},
+                   &ignored);
 }
 
 bool trial_in_containers(trial *self, qudrc_error *error)
@@ -132,18 +134,18 @@ bool trial_in_containers(trial *self, qudrc_error *error)
         files_path("qudrc-%016" PRIx64, base_hash(self->scratch, strlen(self->scratch)));
     char *account = files_path("%u:%u", user, group);
     remove_network(network);
-    crew daemons;
-    bool ok = crew_new(&daemons, self, error) &&
-              tool_run(TOOL_WORDS("docker", "network", "create", "--internal", network),
-                       (tool_call){0}, error);
+    daemon_group daemons;
+    bool ok = daemon_group_new(&daemons, self, error) &&
+              subprocess_run(SUBPROCESS_WORDS("docker", "network", "create", "--internal", network),
+                             (subprocess_call){0}, error);
     daemons.daemon = "qudrcd";
     daemons.scratch = SCRATCH;
     for (size_t i = 0; ok && i < self->cluster.count; i++)
         place_node(&daemons, i, network, account);
-    ok = ok && crew_run(&daemons, error);
+    ok = ok && daemon_group_run(&daemons, error);
     remove_network(network);
     free(account);
     free(network);
-    crew_free(&daemons);
+    daemon_group_free(&daemons);
     return ok;
 }

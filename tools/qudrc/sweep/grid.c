@@ -1,8 +1,8 @@
 #include "tools/qudrc/sweep/grid.h"
 
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/sim/folder.h"
 #include "tools/qudrc/sweep/subject.h"
-#include "tools/qudrc/tool.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -48,20 +48,20 @@ void grid_command(const grid_run *run, base_buffer *out)
                                               "--loss"};
     const grid *asked = run->grid;
     text_list words = {0};
-    tool_add(&words, TOOL_WORDS("qudrc", "sweep", run->id, "--on", asked->backend));
+    subprocess_add(&words, SUBPROCESS_WORDS("qudrc", "sweep", run->id, "--on", asked->backend));
     if (asked->cluster)
-        tool_add(&words, TOOL_WORDS("--cluster", asked->cluster));
+        subprocess_add(&words, SUBPROCESS_WORDS("--cluster", asked->cluster));
     for (size_t i = 0; i < asked->problem.count; i++)
         text_list_add(&words, asked->problem.items[i]);
     for (size_t i = 0; i < asked->settings.count; i++)
-        tool_add(&words, TOOL_WORDS("--set", asked->settings.items[i]));
+        subprocess_add(&words, SUBPROCESS_WORDS("--set", asked->settings.items[i]));
     if (asked->faults.size)
-        tool_add(&words, TOOL_WORDS("--faults", asked->faults.data));
+        subprocess_add(&words, SUBPROCESS_WORDS("--faults", asked->faults.data));
     for (size_t axis = 0; axis < AXES; axis++)
         if (*run->value[axis])
-            tool_add(&words, TOOL_WORDS(options[axis], run->value[axis]));
-    tool_addf(&words, "--seed=%" PRIu64, asked->seed);
-    tool_addf(&words, "--repeat=%" PRIu64, run->repeat);
+            subprocess_add(&words, SUBPROCESS_WORDS(options[axis], run->value[axis]));
+    subprocess_addf(&words, "--seed=%" PRIu64, asked->seed);
+    subprocess_addf(&words, "--repeat=%" PRIu64, run->repeat);
     grid_quote(&words, out);
     text_list_free(&words);
 }
@@ -75,9 +75,9 @@ static void choose_overrides(grid_run *run)
     if (*run->value[AXIS_VARY])
         text_list_add(&run->overrides, run->value[AXIS_VARY]);
     if (*run->value[AXIS_ENGINE] && !grid_is_central(run))
-        tool_addf(&run->overrides, "solver.averaging=%s", run->value[AXIS_ENGINE]);
+        subprocess_addf(&run->overrides, "solver.averaging=%s", run->value[AXIS_ENGINE]);
     if (*run->value[AXIS_LEVEL])
-        tool_addf(&run->overrides, "solver.delta=%s", run->value[AXIS_LEVEL]);
+        subprocess_addf(&run->overrides, "solver.delta=%s", run->value[AXIS_LEVEL]);
 }
 
 static bool check_and_name(grid_run *run, uint64_t cluster_digest, qudrc_error *error)

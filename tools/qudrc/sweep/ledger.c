@@ -1,9 +1,9 @@
 #include "tools/qudrc/sweep/ledger.h"
 
-#include "daemon/number.h"
-#include "daemon/table.h"
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/sheet.h"
+#include "daemon/table/table.h"
+#include "daemon/text/number.h"
+#include "tools/qudrc/common/csv_reader.h"
+#include "tools/qudrc/common/files.h"
 
 #include <errno.h>
 #include <string.h>
@@ -17,20 +17,21 @@ static const char header[] =
 
 json_t *ledger_read(const char *path, qudrc_error *error)
 {
-    sheet rows;
-    bool ok = sheet_open(&rows, path, error);
-    if (ok && (sheet_column(&rows, "version") != 0 || sheet_column(&rows, "run") == SHEET_ABSENT))
+    csv_reader rows;
+    bool ok = csv_reader_open(&rows, path, error);
+    if (ok && (csv_reader_column(&rows, "version") != 0 ||
+               csv_reader_column(&rows, "run") == CSV_READER_ABSENT))
         ok = qudrc_fail(error, "%s is not the results of a sweep", path);
     json_t *all = json_array();
-    while (ok && sheet_next(&rows)) {
+    while (ok && csv_reader_next(&rows)) {
         json_t *row = json_object();
         for (size_t column = 0; column < rows.header.count; column++)
             json_object_set_new(row, rows.header.cells[column], emit_text(rows.row.cells[column]));
         json_array_append_new(all, row);
-        ok = sheet_number(&rows, 0) == LEDGER_VERSION ||
+        ok = csv_reader_number(&rows, 0) == LEDGER_VERSION ||
              qudrc_fail(error, "%s is from another version of qudrc", path);
     }
-    sheet_close(&rows);
+    csv_reader_close(&rows);
     if (!ok)
         json_decref(all);
     return ok ? all : NULL;

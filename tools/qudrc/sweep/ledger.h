@@ -3,8 +3,8 @@
 #ifndef QUDRC_LEDGER_H
 #define QUDRC_LEDGER_H
 
-#include "daemon/emit.h"
-#include "daemon/text.h"
+#include "daemon/text/emit.h"
+#include "daemon/text/text.h"
 
 #define LEDGER_FILE "results.csv"
 #define LEDGER_RUNS "runs" /* the folder of each run's ID.csv, its curve, and ID.json */

@@ -1,9 +1,9 @@
 /* A network namespace for each node, joined by a bridge in one more. They have no names and no way
  * out, and vanish with the last process that holds them, so nothing is ever left behind. */
-#include "tools/qudrc/files.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/run/spawn.h"
-#include "tools/qudrc/sweep/crew.h"
-#include "tools/qudrc/tool.h"
+#include "tools/qudrc/sweep/daemon_group.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -54,39 +54,40 @@ static bool new_network(int *network, qudrc_error *error)
 /* Frees the script. */
 static bool run_ip(int network, base_buffer *script, qudrc_error *error)
 {
-    bool ok = tool_run(TOOL_WORDS("ip", "-batch", "-"),
-                       (tool_call){.input = script->data, .network = network}, error);
+    bool ok = subprocess_run(SUBPROCESS_WORDS("ip", "-batch", "-"),
+                             (subprocess_call){.input = script->data, .network = network}, error);
     base_buffer_free(script);
     return ok;
 }
 
-static bool build_bridge(const crew *daemons, int hub, qudrc_error *error)
+static bool build_bridge(const daemon_group *daemons, int hub, qudrc_error *error)
 {
     base_buffer script = {0};
     base_printf(&script, "link add name hub up type bridge\n");
     for (size_t i = 0; i < daemons->trial->cluster.count; i++)
-        base_printf(&script,
-                    "link add name port%zu master hub up type veth peer name " CREW_INTERFACE
-                    " address " MAC_FORMAT " netns /proc/%ld/fd/%d\n",
-                    i, i + 1, (long)getpid(), daemons->places[i].network);
+        base_printf(
+            &script,
+            "link add name port%zu master hub up type veth peer name " DAEMON_GROUP_INTERFACE
+            " address " MAC_FORMAT " netns /proc/%ld/fd/%d\n",
+            i, i + 1, (long)getpid(), daemons->places[i].network);
     return run_ip(hub, &script, error);
 }
 
 /* Fixed neighbours: the kernel's ARP table is shared by all namespaces, and small. */
-static bool connect_node(const crew *daemons, size_t index, qudrc_error *error)
+static bool connect_node(const daemon_group *daemons, size_t index, qudrc_error *error)
 {
     const wired_node *node = &daemons->trial->cluster.nodes[index];
     base_buffer script = {0};
     base_printf(&script,
                 "link set dev lo up\n"
-                "link set dev " CREW_INTERFACE " up\n"
-                "address add " HOST_FORMAT "/24 dev " CREW_INTERFACE "\n",
+                "link set dev " DAEMON_GROUP_INTERFACE " up\n"
+                "address add " HOST_FORMAT "/24 dev " DAEMON_GROUP_INTERFACE "\n",
                 index + 1);
     for (size_t link = 0; link < node->config.node.out.count; link++) {
         size_t number = (size_t)node->targets[link] + 1;
         base_printf(&script,
-                    "neighbour replace " HOST_FORMAT " lladdr " MAC_FORMAT " dev " CREW_INTERFACE
-                    " nud permanent\n",
+                    "neighbour replace " HOST_FORMAT " lladdr " MAC_FORMAT
+                    " dev " DAEMON_GROUP_INTERFACE " nud permanent\n",
                     number, number);
     }
     return run_ip(daemons->places[index].network, &script, error);
@@ -94,15 +95,15 @@ static bool connect_node(const crew *daemons, size_t index, qudrc_error *error)
 
 bool trial_in_namespaces(trial *self, qudrc_error *error)
 {
-    char *tool = tool_own_path(), *daemon = spawn_find_program();
-    crew daemons;
+    char *subprocess = subprocess_own_path(), *daemon = spawn_find_program();
+    daemon_group daemons;
     int hub = -1;
-    bool ok = crew_new(&daemons, self, error) && new_network(&hub, error);
+    bool ok = daemon_group_new(&daemons, self, error) && new_network(&hub, error);
     daemons.daemon = daemon;
     daemons.scratch = self->scratch;
     for (size_t i = 0; ok && i < self->cluster.count; i++) {
-        crew_place *place = &daemons.places[i];
-        tool_add(&place->words, TOOL_WORDS(tool, "faults"));
+        daemon_group_place *place = &daemons.places[i];
+        subprocess_add(&place->words, SUBPROCESS_WORDS(subprocess, "faults"));
         place->host = files_path(HOST_FORMAT, i + 1);
         place->config = base_copy_text(self->cluster.nodes[i].config.path);
         ok = new_network(&place->network, error);
@@ -111,10 +112,10 @@ bool trial_in_namespaces(trial *self, qudrc_error *error)
     for (size_t i = 0; ok && i < self->cluster.count; i++)
         ok = connect_node(&daemons, i, error);
     setenv("OPENBLAS_NUM_THREADS", "1", 0);
-    ok = ok && crew_run(&daemons, error);
+    ok = ok && daemon_group_run(&daemons, error);
     close(hub);
-    free(tool);
+    free(subprocess);
     free(daemon);
-    crew_free(&daemons);
+    daemon_group_free(&daemons);
     return ok;
 }

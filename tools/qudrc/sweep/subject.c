@@ -1,8 +1,8 @@
 #include "tools/qudrc/sweep/subject.h"
 
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/tool.h"
-#include "tools/qudrc/wiring.h"
+#include "tools/qudrc/cluster/wiring.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -26,15 +26,16 @@ static void choose_options(const grid *asked, const char *topology, text_list *w
     bool named = random || strcmp(topology, "ring") == 0 || strcmp(topology, "complete") == 0;
     for (size_t i = 0; i < asked->problem.count; i += 2)
         if (random || strcmp(asked->problem.items[i], "--degree") != 0)
-            tool_add(words, TOOL_WORDS(asked->problem.items[i], asked->problem.items[i + 1]));
+            subprocess_add(words,
+                           SUBPROCESS_WORDS(asked->problem.items[i], asked->problem.items[i + 1]));
     if (named && !has_option(words, "--nodes"))
-        tool_add(words, TOOL_WORDS("--nodes", DEFAULT_NODES));
+        subprocess_add(words, SUBPROCESS_WORDS("--nodes", DEFAULT_NODES));
     if (!has_option(words, "--quadratic") && !has_option(words, "--data"))
-        tool_add(words, TOOL_WORDS("--quadratic", DEFAULT_DIMENSION));
-    tool_add(words, TOOL_WORDS("--topology", topology));
+        subprocess_add(words, SUBPROCESS_WORDS("--quadratic", DEFAULT_DIMENSION));
+    subprocess_add(words, SUBPROCESS_WORDS("--topology", topology));
     for (size_t i = 0; i < asked->settings.count; i++)
-        tool_add(words, TOOL_WORDS("--set", asked->settings.items[i]));
-    tool_addf(words, "--seed=%" PRIu64, asked->seed);
+        subprocess_add(words, SUBPROCESS_WORDS("--set", asked->settings.items[i]));
+    subprocess_addf(words, "--seed=%" PRIu64, asked->seed);
 }
 
 /* Of the options, and of the files that they name. */
@@ -54,16 +55,16 @@ static uint64_t digest_options(const text_list *words)
 
 static bool run_init(const char *folder, const text_list *options, qudrc_error *error)
 {
-    char *program = tool_own_path();
+    char *program = subprocess_own_path();
     char *draft = files_path("%s.part", folder);
     text_list words = {0};
-    tool_add(&words, TOOL_WORDS(program, "init"));
+    subprocess_add(&words, SUBPROCESS_WORDS(program, "init"));
     for (size_t i = 0; i < options->count; i++)
         text_list_add(&words, options->items[i]);
-    tool_add(&words, TOOL_WORDS("--", draft));
+    subprocess_add(&words, SUBPROCESS_WORDS("--", draft));
     files_remove_folder(draft);
     qudrc_error cause;
-    bool ok = tool_run(tool_words(&words), (tool_call){0}, &cause);
+    bool ok = subprocess_run(subprocess_words(&words), (subprocess_call){0}, &cause);
     if (!ok) {
         const char *said = strstr(cause.message, "qudrc init: ");
         qudrc_fail(error, "%s", said ? said + strlen("qudrc init: ") : cause.message);

@@ -1,10 +1,10 @@
 #include "tools/qudrc/sweep/trial.h"
 
-#include "tools/qudrc/files.h"
-#include "tools/qudrc/optimum.h"
+#include "tools/qudrc/common/files.h"
+#include "tools/qudrc/common/subprocess.h"
 #include "tools/qudrc/sim/folder.h"
+#include "tools/qudrc/sim/optimum.h"
 #include "tools/qudrc/sweep/ledger.h"
-#include "tools/qudrc/tool.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -55,10 +55,11 @@ static bool prepare(trial *self, json_t *optima, qudrc_error *error)
     self->optimum = find_optimum(run, optima);
     for (size_t i = 0; i < run->overrides.count; i++)
         text_list_add(&self->overrides, run->overrides.items[i]);
-    tool_add(&self->overrides, TOOL_WORDS("node.state_dir=", "node.control=", "node.stay=no"));
-    tool_addf(&self->overrides, "node.trace_vectors=%s", self->optimum ? "yes" : "no");
-    tool_addf(&self->overrides, "solver.seed=%" PRIu64,
-              self->cluster.nodes[0].config.solver.seed + run->repeat - 1);
+    subprocess_add(&self->overrides,
+                   SUBPROCESS_WORDS("node.state_dir=", "node.control=", "node.stay=no"));
+    subprocess_addf(&self->overrides, "node.trace_vectors=%s", self->optimum ? "yes" : "no");
+    subprocess_addf(&self->overrides, "solver.seed=%" PRIu64,
+                    self->cluster.nodes[0].config.solver.seed + run->repeat - 1);
     struct utsname system;
     if (uname(&system) == 0)
         base_printf(&self->platform, "%s %s %s", system.sysname, system.release, system.machine);
@@ -97,27 +98,27 @@ static bool hold(trial *self, qudrc_error *error)
                                                      : trial_in_containers(self, error);
     for (size_t i = 0; ok && i < self->cluster.count; i++) {
         char *path = files_path(TRIAL_TRACE, self->scratch, i);
-        ok = curve_add(&self->progress, path, self->optimum, error);
+        ok = convergence_add(&self->progress, path, self->optimum, error);
         free(path);
     }
-    curve_finish(&self->progress);
+    convergence_finish(&self->progress);
     return ok;
 }
 
 static bool save(const trial *self, qudrc_error *error)
 {
     const char *folder = self->run->grid->folder;
-    char *curve_path = files_path("%s/" LEDGER_RUNS "/%s.csv", folder, self->run->id);
+    char *convergence_path = files_path("%s/" LEDGER_RUNS "/%s.csv", folder, self->run->id);
     char *result_path = files_path("%s/" LEDGER_RUNS "/%s.json", folder, self->run->id);
     char *line = json_dumps(self->result.report, JSON_COMPACT);
     base_buffer text = {0};
     base_printf(&text, "%s\n", line ? line : "null");
-    bool ok =
-        curve_save(&self->progress, curve_path, error) && files_replace(result_path, &text, error);
+    bool ok = convergence_save(&self->progress, convergence_path, error) &&
+              files_replace(result_path, &text, error);
     base_buffer_free(&text);
     free(line);
     free(result_path);
-    free(curve_path);
+    free(convergence_path);
     return ok;
 }
 
@@ -158,7 +159,7 @@ static void describe_network(trial *self, json_t *row)
     const qudrc_solver *solver = &self->cluster.nodes[0].config.solver;
     link_faults general;
     qudrc_error ignored;
-    rules_for_link(&self->rules, "", TOOL_WORDS(""), &general, &ignored);
+    rules_for_link(&self->rules, "", SUBPROCESS_WORDS(""), &general, &ignored);
     double offered = (double)self->traffic.offered, dropped = (double)self->traffic.dropped;
     json_object_update_new(
         row, json_pack("{ss ss ss so sf so sf sf so}", "backend", asked->backend, "mechanism",
@@ -177,10 +178,10 @@ static void describe_answer(const trial *self, json_t *row)
         json_object_set_new(row, "z_digest",
                             json_sprintf("z%016" PRIx64, base_hash(text, strlen(text))));
     free(text);
-    const curve *progress = &self->progress;
+    const convergence *progress = &self->progress;
     if (progress->count)
         json_object_set_new(row, "error",
-                            emit_real(progress->points[progress->count - 1].of[CURVE_ERROR]));
+                            emit_real(progress->points[progress->count - 1].of[CONVERGENCE_ERROR]));
 }
 
 json_t *trial_hold(const grid_run *run, json_t *optima, qudrc_error *error)
@@ -202,6 +203,6 @@ json_t *trial_hold(const grid_run *run, json_t *optima, qudrc_error *error)
     wiring_free(&self.cluster);
     summary_free(&self.result);
     base_buffer_free(&self.platform);
-    curve_free(&self.progress);
+    convergence_free(&self.progress);
     return row;
 }

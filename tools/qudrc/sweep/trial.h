@@ -2,11 +2,11 @@
 #ifndef QUDRC_TRIAL_H
 #define QUDRC_TRIAL_H
 
-#include "tools/qudrc/curve.h"
+#include "tools/qudrc/cluster/convergence.h"
+#include "tools/qudrc/cluster/summary.h"
+#include "tools/qudrc/cluster/wiring.h"
 #include "tools/qudrc/faults/lanes.h"
-#include "tools/qudrc/summary.h"
 #include "tools/qudrc/sweep/grid.h"
-#include "tools/qudrc/wiring.h"
 
 /* Node K's trace is this file, in the scratch folder. */
 #define TRIAL_TRACE "%s/%zu.csv"
@@ -23,7 +23,7 @@ typedef struct {
     lane_count traffic;
     char mechanism[32];   /* what made the faults */
     base_buffer platform; /* the kernel, and the image */
-    curve progress;
+    convergence progress;
 } trial;
 
 /* Runs it, saves its curve and result, and returns a new row for the ledger. A cluster that fails

@@ -1,0 +1,314 @@
+/* Gathers the text of each key from the file and the overrides, then applies the keys in order. */
+#include "daemon/config/config.h"
+
+#include "daemon/config/config_keys.h"
+#include "daemon/config/config_value.h"
+
+#include <ini.h>
+#include <libgen.h>
+#include <string.h>
+#include <unistd.h>
+
+typedef struct {
+    const config_key *key;
+    char *value;
+    size_t line; /* 0 for an override */
+} entry;
+
+typedef struct {
+    const char *path;
+    entry *entries;
+    size_t count;
+    char *cursor, *line; /* the text that is left, and the line that inih is parsing */
+    size_t line_number;
+    bool failed;
+    qudrc_error *error;
+} gathering;
+
+static bool fail_at(gathering *self, size_t line, const char *key, const char *message)
+{
+    qudrc_error cause;
+    qudrc_fail(&cause, "%s%s%s", key, *key ? " " : "", message);
+    self->failed = true;
+    if (line)
+        return qudrc_fail(self->error, "%s:%zu: %s", self->path, line, cause.message);
+    return qudrc_fail(self->error, "--set: %s", cause.message);
+}
+
+static const char *without_section(const char *name)
+{
+    const char *dot = strchr(name, '.');
+    return dot ? dot + 1 : name;
+}
+
+static const config_key *find_key(const char *name, qudrc_error *error)
+{
+    for (const config_key *key = config_keys; key < config_keys + config_key_count; key++)
+        if (text_same(key->name, name))
+            return key;
+    const config_key *nearest = config_keys;
+    size_t least = SIZE_MAX;
+    for (const config_key *key = config_keys; key < config_keys + config_key_count; key++) {
+        /* The key counts for more than the section, so a key in the wrong section is found. */
+        size_t distance = 8 * text_distance(without_section(key->name), without_section(name)) +
+                          text_distance(key->name, name);
+        if (distance < least) {
+            least = distance;
+            nearest = key;
+        }
+    }
+    const char *key = without_section(nearest->name);
+    qudrc_fail(error, "unknown key %.100s; the nearest is %s (%s under [%.*s])", name,
+               nearest->name, key, (int)(key - 1 - nearest->name), nearest->name);
+    return NULL;
+}
+
+static bool gather(gathering *self, const char *name, char *value, size_t line)
+{
+    qudrc_error cause;
+    const config_key *key = find_key(name, &cause);
+    if (!key)
+        return fail_at(self, line, "", cause.message);
+    value = text_trim(value);
+    if (line && !*value)
+        return fail_at(self, line, key->name, "has no value: give one, or remove the line");
+    for (const char *c = value; *c; c++)
+        if ((unsigned char)*c < ' ' && *c != '\t')
+            return fail_at(self, line, key->name, "has a line break or a control character");
+    /* An override replaces what the file said, and, unless it adds to a list, earlier overrides. */
+    size_t kept = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        entry *old = &self->entries[i];
+        if (line && old->key == key && !key->kind->list) {
+            qudrc_fail(&cause, "was already given on line %zu: remove one", old->line);
+            return fail_at(self, line, key->name, cause.message);
+        }
+        if (!line && old->key == key && (old->line || !key->kind->list || !*value))
+            free(old->value);
+        else
+            self->entries[kept++] = *old;
+    }
+    self->count = kept;
+    self->entries = base_resize(self->entries, kept + 1, sizeof(entry));
+    if (*value)
+        self->entries[self->count++] = (entry){key, base_copy_text(value), line};
+    return true;
+}
+
+/* inih cuts long lines and joins indented ones, so it gets only the trimmed start of each line,
+ * and on_pair takes the value from the whole line. */
+static char *on_line(char *out, int size, void *context)
+{
+    gathering *self = context;
+    char *line = self->failed ? NULL : text_next_line(&self->cursor);
+    if (!line)
+        return NULL;
+    self->line_number++;
+    line[config_value_size(line)] = '\0';
+    self->line = line = text_trim(line);
+    const char *close = strchr(line, ']');
+    bool more_after_section = *line == '[' && close && close[1];
+    snprintf(out, (size_t)size, "%.*s", size / 2, more_after_section ? "[" : line);
+    return out;
+}
+
+static int on_pair(void *context, const char *section, const char *key, const char *cut_value)
+{
+    (void)cut_value;
+    gathering *self = context;
+    char *section_copy = base_copy_text(section), *key_copy = base_copy_text(key);
+    base_buffer name = {0};
+    if (*section)
+        base_printf(&name, "%s.", text_trim(section_copy));
+    base_printf(&name, "%s", text_trim(key_copy));
+    gather(self, base_text(&name), self->line + strcspn(self->line, "=:") + 1, self->line_number);
+    base_buffer_free(&name);
+    free(section_copy);
+    free(key_copy);
+    return 1;
+}
+
+static bool gather_file(gathering *self, char *text)
+{
+    self->cursor = text;
+    int bad_line = ini_parse_stream(on_line, self, on_pair, self);
+    if (bad_line > 0)
+        return fail_at(self, (size_t)bad_line, "",
+                       "expected [SECTION], KEY = VALUE or a # comment");
+    return !self->failed;
+}
+
+static bool gather_override(gathering *self, const char *setting)
+{
+    char *name = base_copy_text(setting), *value = strchr(name, '=');
+    if (value)
+        *value++ = '\0';
+    bool ok = value ? gather(self, text_trim(name), value, 0)
+                    : fail_at(self, 0, setting, "is not SECTION.KEY=VALUE");
+    free(name);
+    return ok;
+}
+
+static void gathering_free(gathering *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        free(self->entries[i].value);
+    free(self->entries);
+}
+
+static bool apply_entry(config *self, gathering *gathered, const entry *given)
+{
+    const config_key *key = given->key;
+    text_list items = {0};
+    config_value_split(given->value, key->kind->list, &items);
+    qudrc_error cause;
+    bool ok = true;
+    for (size_t i = 0; ok && i < items.count; i++)
+        ok = items.items[i][0]
+                 ? key->kind->set(self, (char *)self + key->offset, items.items[i], &cause)
+                 : qudrc_fail(&cause, "has an empty value");
+    text_list_free(&items);
+    self->given |= UINT64_C(1) << (key - config_keys);
+    if (key->offset == offsetof(config, paper_preset) && self->paper_preset)
+        self->solver = qudrc_solver_paper();
+    return ok || fail_at(gathered, given->line, key->name, cause.message);
+}
+
+/* text may be NULL. */
+static bool fill(config *self, char *text, const char *const *overrides, size_t override_count,
+                 qudrc_error *error)
+{
+    gathering gathered = {.path = self->path, .error = error};
+    bool ok = !text || gather_file(&gathered, text);
+    for (size_t i = 0; ok && i < override_count; i++)
+        ok = gather_override(&gathered, overrides[i]);
+    for (size_t k = 0; k < config_key_count; k++)
+        for (size_t i = 0; ok && i < gathered.count; i++)
+            if (gathered.entries[i].key == &config_keys[k])
+                ok = apply_entry(self, &gathered, &gathered.entries[i]);
+    gathering_free(&gathered);
+    return ok;
+}
+
+static bool require(const config *self, const char *key, const char *what, qudrc_error *error)
+{
+    return config_given(self, key) ||
+           qudrc_fail(error, "%s: %s is missing: give %s", self->path, key, what);
+}
+
+static bool check_complete(const config *self, qudrc_error *error)
+{
+    if (!require(self, "node.out", "the HOST:PORT of a node to send to", error) ||
+        !require(self, "node.key_file", "the file with the key from `qudrc keygen`", error) ||
+        !require(self, "cost.type", "quadratic, least_squares, logistic, huber, plugin or process",
+                 error))
+        return false;
+    if (self->cost.type == CONFIG_PLUGIN)
+        return require(self, "cost.library", "the path of the shared object", error);
+    if (self->cost.type == CONFIG_PROCESS)
+        return require(self, "cost.command", "the command that starts the model", error);
+    return require(self, "cost.data", "the path of this node's CSV file", error);
+}
+
+bool config_parse(config *self, const char *path, char *text, const char *const *overrides,
+                  size_t override_count, qudrc_error *error)
+{
+    config_set_defaults(self);
+    char *scratch = base_copy_text(path);
+    self->path = base_copy_text(path);
+    self->folder = base_copy_text(dirname(scratch));
+    free(scratch);
+    if (!fill(self, text, overrides, override_count, error) || !check_complete(self, error)) {
+        config_free(self);
+        return false;
+    }
+    if (!self->node.name) {
+        char host[256] = {0};
+        gethostname(host, sizeof host - 1);
+        host[QUDRC_MAX_NAME] = '\0';
+        self->node.name = base_copy_text(host);
+    }
+    return true;
+}
+
+bool config_load(config *self, const char *path, const char *const *overrides,
+                 size_t override_count, qudrc_error *error)
+{
+    *self = (config){0};
+    base_buffer text = {0};
+    bool ok = text_read(path, &text, error) &&
+              config_parse(self, path, text.data, overrides, override_count, error);
+    base_buffer_free(&text);
+    return ok;
+}
+
+bool config_from_settings(config *self, const char *const *settings, size_t count,
+                          qudrc_error *error)
+{
+    config_set_defaults(self);
+    bool ok = fill(self, NULL, settings, count, error);
+    if (!ok)
+        config_free(self);
+    return ok;
+}
+
+void config_free(config *self)
+{
+    for (const config_key *key = config_keys; key < config_keys + config_key_count; key++)
+        if (key->kind->release)
+            key->kind->release((char *)self + key->offset);
+    free(self->path);
+    free(self->folder);
+    *self = (config){0};
+}
+
+bool config_given(const config *self, const char *name)
+{
+    qudrc_error unknown;
+    const config_key *key = find_key(name, &unknown);
+    assert(key);
+    return self->given >> (key - config_keys) & 1;
+}
+
+bool config_check_setting(const char *setting, qudrc_error *error)
+{
+    config scratch;
+    bool ok = config_from_settings(&scratch, &setting, 1, error);
+    config_free(&scratch);
+    return ok;
+}
+
+static void format_entry(base_buffer *out, const entry *given)
+{
+    base_printf(out, "%s =", without_section(given->key->name));
+    const char *value = given->value;
+    if (*value != '#' && *value != ';' && !value[config_value_size(value)]) {
+        base_printf(out, " %s\n", value);
+        return;
+    }
+    text_list items = {0};
+    config_value_split(value, given->key->kind->list, &items);
+    for (size_t i = 0; i < items.count; i++) {
+        base_printf(out, i ? ", " : " ");
+        config_value_quote(out, items.items[i]);
+    }
+    base_printf(out, "\n");
+    text_list_free(&items);
+}
+
+void config_format_setting(base_buffer *out, const char *setting)
+{
+    qudrc_error unused;
+    gathering gathered = {.error = &unused};
+    if (gather_override(&gathered, setting) && gathered.count)
+        format_entry(out, &gathered.entries[0]);
+    gathering_free(&gathered);
+}
+
+table_options config_table_options(const config_cost *cost)
+{
+    return (table_options){.header = cost->header,
+                           .decimal = cost->decimal,
+                           .known_name = cost->target,
+                           .drop_short_rows = cost->drop_missing};
+}

@@ -1,0 +1,66 @@
+#include "daemon/config/config_value.h"
+
+#include <string.h>
+
+/* Just past the quoted string that starts here, or NULL. */
+static const char *quoted_end(const char *text)
+{
+    if (*text != '"' && *text != '\'')
+        return NULL;
+    const char *c = strchr(text + 1, *text);
+    while (c && c[1] == *text)
+        c = strchr(c + 2, *text);
+    return c ? c + 1 : NULL;
+}
+
+/* The first comma, or the first comment, outside quotes; else the end. */
+static const char *find_outside_quotes(const char *text, bool comma)
+{
+    const char *c = text;
+    while (*c) {
+        bool after_space = c > text && (c[-1] == ' ' || c[-1] == '\t');
+        if (comma ? *c == ',' : after_space && (*c == '#' || *c == ';'))
+            break;
+        const char *end = c == text || after_space || c[-1] == ',' ? quoted_end(c) : NULL;
+        c = end ? end : c + 1;
+    }
+    return c;
+}
+
+size_t config_value_size(const char *text)
+{
+    return (size_t)(find_outside_quotes(text, false) - text);
+}
+
+static char *unquote(char *text)
+{
+    const char *end = quoted_end(text);
+    if (!end || *end)
+        return text;
+    char quote = *text, *out = text;
+    for (const char *c = text + 1; c < end - 1; c += *c == quote ? 2 : 1)
+        *out++ = *c;
+    *out = '\0';
+    return text;
+}
+
+void config_value_split(const char *text, bool list, text_list *items)
+{
+    while (*text) {
+        const char *end = list ? find_outside_quotes(text, true) : text + strlen(text);
+        base_buffer copy = {0};
+        base_append(&copy, text, (size_t)(end - text));
+        const char *item = unquote(text_trim(copy.data));
+        text_list_add(items, item);
+        base_buffer_free(&copy);
+        text = *end ? end + 1 + strspn(end + 1, " \t") : end;
+    }
+}
+
+void config_value_quote(base_buffer *out, const char *item)
+{
+    base_append(out, "\"", 1);
+    for (; *item; item++)
+        base_append(out, *item == '"' ? "\"\"" : item, *item == '"' ? 2 : 1);
+    base_append(out, "\"", 1);
+}

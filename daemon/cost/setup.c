@@ -1,0 +1,208 @@
+#include "daemon/cost/setup.h"
+
+#include "daemon/config/key.h"
+#include "daemon/cost/cost.h"
+#include "daemon/text/number.h"
+
+#include <math.h>
+#include <sodium.h>
+#include <string.h>
+
+enum { MOST_NAMES_SHOWN = 100 };
+
+/* What the options point to. */
+struct setup_parts {
+    cost cost;
+    uint8_t key[QUDRC_KEY_BYTES];
+    const char **out_labels;
+    double *lower, *upper;
+};
+
+static void warn_of_unused_keys(const config *settings)
+{
+    enum {
+        TABLES = 1 << CONFIG_LEAST_SQUARES | 1 << CONFIG_LOGISTIC | 1 << CONFIG_HUBER,
+
+        OWN = 1 << CONFIG_PLUGIN | 1 << CONFIG_PROCESS,
+    };
+    static const struct {
+        const char *key;
+        int types;
+    } uses[] = {{"cost.target", TABLES},
+                {"cost.columns", TABLES},
+                {"cost.ignore", TABLES},
+                {"cost.missing", TABLES},
+
+                {"cost.positive", 1 << CONFIG_LOGISTIC},
+                {"cost.threshold", 1 << CONFIG_HUBER},
+                {"cost.library", 1 << CONFIG_PLUGIN},
+                {"cost.argument", OWN},
+                {"cost.command", 1 << CONFIG_PROCESS},
+                {"cost.timeout", 1 << CONFIG_PROCESS}};
+    for (size_t i = 0; i < BASE_COUNT(uses); i++)
+        if (!(uses[i].types >> settings->cost.type & 1) && config_given(settings, uses[i].key))
+            text_warn("%s: %s has no effect with cost.type = %s", settings->path, uses[i].key,
+                      config_cost_name(settings->cost.type));
+}
+
+/* Tables get an intercept by default; other costs have one if they name it so. */
+static bool has_intercept(const config *settings, const qudrc_problem *problem)
+{
+    if (problem->loss || config_given(settings, "cost.intercept"))
+        return settings->cost.intercept;
+    return problem->names && text_same(problem->names[problem->dimension - 1], "intercept");
+}
+
+static bool spread_bounds(const config_numbers *given, const char *key, double none,
+                          const qudrc_problem *problem, double **out, qudrc_error *error)
+{
+    size_t count = problem->dimension - problem->intercept;
+    if (!given->count)
+        return true;
+    if (given->count != 1 && given->count != count)
+        return qudrc_fail(error,
+                          "%s has %zu numbers: give one, or one for each of the %zu "
+                          "coefficients%s",
+                          key, given->count, count,
+                          problem->intercept ? " (the intercept has no bound)" : "");
+    *out = base_alloc(problem->dimension, sizeof(double));
+    for (size_t j = 0; j < problem->dimension; j++)
+        (*out)[j] = j < count ? given->items[given->count == 1 ? 0 : j] : none;
+    return true;
+}
+
+static bool fill_problem(setup *self, qudrc_error *error)
+{
+    const config_cost *given = &self->config.cost;
+    struct setup_parts *parts = self->parts;
+    qudrc_problem *problem = &self->options.problem;
+    *problem = parts->cost.problem;
+    problem->intercept = has_intercept(&self->config, problem);
+    problem->l2 = given->l2;
+    problem->l1 = given->l1;
+    if (!spread_bounds(&given->lower, "cost.lower", -INFINITY, problem, &parts->lower, error) ||
+        !spread_bounds(&given->upper, "cost.upper", INFINITY, problem, &parts->upper, error))
+        return false;
+    problem->lower = parts->lower;
+    problem->upper = parts->upper;
+    double penalties[] = {problem->l2, problem->l1, problem->intercept};
+    cost_mix(&parts->cost, penalties, sizeof penalties);
+    cost_mix(&parts->cost, given->lower.items, given->lower.count * sizeof(double));
+    cost_mix(&parts->cost, given->upper.items, given->upper.count * sizeof(double));
+    self->fingerprint = parts->cost.fingerprint;
+    self->quick = parts->cost.quick;
+    return true;
+}
+
+static void fill_node(setup *self)
+{
+    const config_node *node = &self->config.node;
+    const config_cluster *cluster = &self->config.cluster;
+    const char **labels = self->parts->out_labels = base_alloc(node->out.count, sizeof(char *));
+    for (size_t i = 0; i < node->out.count; i++)
+        labels[i] = node->out.items[i].text;
+    self->options = (qudrc_options){.name = node->name,
+                                    .key = self->parts->key,
+                                    .out_count = node->out.count,
+                                    .out_labels = labels,
+                                    .nodes = cluster->nodes,
+                                    .min_nodes = cluster->min_nodes,
+                                    .roster_count = cluster->members.count,
+                                    .roster = (const char *const *)cluster->members.items,
+                                    .timeout_us = (uint64_t)ceil(node->timeout * (double)SECOND),
+                                    .stay = node->stay,
+                                    .want_objective = node->trace != NULL,
+                                    .solver = self->config.solver};
+}
+
+static bool load(setup *self, qudrc_error *error)
+{
+    warn_of_unused_keys(&self->config);
+    fill_node(self);
+    if (!key_read(self->config.node.key_file, self->parts->key, error) ||
+        !cost_open(&self->parts->cost, &self->config, error))
+        return false;
+    qudrc_error cause;
+    return (fill_problem(self, &cause) && qudrc_options_check(&self->options, &cause)) ||
+           qudrc_fail(error, "%s: %s", self->config.path, cause.message);
+}
+
+setup *setup_load(const char *path, const char *const *overrides, size_t override_count,
+                  qudrc_error *error)
+{
+    setup *self = base_alloc(1, sizeof *self);
+    self->parts = base_alloc(1, sizeof *self->parts);
+    if (config_load(&self->config, path, overrides, override_count, error) && load(self, error))
+        return self;
+    setup_free(self);
+    /* The message may quote a cell, which must not break the line or steer a terminal. */
+    for (char *c = error->message; *c; c++)
+        *c = (unsigned char)*c < ' ' ? ' ' : *c;
+    return NULL;
+}
+
+static void print_problem(const setup *self, FILE *out)
+{
+    const qudrc_problem *problem = &self->options.problem;
+    fprintf(out, "cost       %s\n%s",
+            problem->loss ? problem->loss : config_cost_name(self->config.cost.type),
+            base_text(&self->parts->cost.summary));
+    fprintf(out, "variables  %zu", problem->dimension);
+    for (size_t j = 0; problem->names && j < problem->dimension && j <= MOST_NAMES_SHOWN; j++)
+        fprintf(out, "%s%s", j ? ", " : ": ", j < MOST_NAMES_SHOWN ? problem->names[j] : "...");
+    if (!problem->names)
+        fprintf(out, ", matched by position%s", problem->intercept ? ", the intercept last" : "");
+    fprintf(out, "\npenalties  l2 %g, l1 %g%s%s\n", problem->l2, problem->l1,
+            problem->lower ? ", lower bounds" : "", problem->upper ? ", upper bounds" : "");
+}
+
+static void print_solver(const qudrc_solver *solver, FILE *out)
+{
+    static const char *const metrics[] = {"auto", "full", "diagonal"};
+    char rho[NUMBER_TEXT_BYTES], delta[NUMBER_TEXT_BYTES];
+    number_format(solver->rho, rho);
+    number_format(solver->delta, delta);
+    fprintf(out,
+            "solver     rho %s, relaxation %g, delta %s, averaging %s, tolerance %g, "
+            "max_rounds %u, start %s, seed %llu\n",
+            solver->rho_kind == QUDRC_RHO_FIXED ? rho : metrics[solver->rho_kind],
+            solver->relaxation, solver->delta > 0 ? delta : "auto",
+            qudrc_averaging_name(solver->averaging), solver->tolerance, solver->max_rounds,
+            solver->random_start ? "random" : "zero", (unsigned long long)solver->seed);
+}
+
+bool setup_check(const setup *self, FILE *out, qudrc_error *error)
+{
+    const config_node *node = &self->config.node;
+    fprintf(out, "node       %s\nlisten     %s\n", node->name, node->listen.text);
+    for (size_t i = 0; i < node->out.count; i++)
+        fprintf(out, "out        %s, port %u\n", node->out.items[i].host, node->out.items[i].port);
+    if (self->options.nodes)
+        fprintf(out, "cluster    %u nodes\n", self->options.nodes);
+    print_problem(self, out);
+    print_solver(&self->options.solver, out);
+    const cost *own = &self->parts->cost;
+    return !own->check || own->check(own->problem.cost.self, out, error);
+}
+
+void setup_abort(setup *self)
+{
+    cost *own = &self->parts->cost;
+    atomic_store(&own->aborted, true);
+    if (own->interrupt)
+        own->interrupt(own->problem.cost.self);
+}
+
+void setup_free(setup *self)
+{
+    if (!self)
+        return;
+    cost_close(&self->parts->cost);
+    sodium_memzero(self->parts->key, sizeof self->parts->key);
+    free(self->parts->out_labels);
+    free(self->parts->lower);
+    free(self->parts->upper);
+    free(self->parts);
+    config_free(&self->config);
+    free(self);
+}

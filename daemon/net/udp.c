@@ -1,0 +1,213 @@
+#include "daemon/net/udp.h"
+
+#include "daemon/system/clock.h"
+#include "daemon/system/log.h"
+
+#include <errno.h>
+#include <netdb.h>
+#include <string.h>
+#include <unistd.h>
+
+/* The kernel caps both at net.core.rmem_max and wmem_max. */
+enum { RECEIVE_BUFFER_BYTES = 4 << 20, SEND_BUFFER_BYTES = 1 << 20 };
+#define COMPLAIN_EVERY_US (60 * SECOND)
+
+typedef struct {
+    struct mmsghdr headers[UDP_BATCH];
+    struct iovec parts[UDP_BATCH];
+    uint8_t bytes[UDP_BATCH][QUDRC_MAX_DATAGRAM + 8];
+} batch;
+
+struct udp {
+    int descriptor;
+    address local;
+    bool dual_stack;
+    uint64_t complain_after_us;
+    size_t queued;
+    address to[UDP_BATCH];
+    bool complain[UDP_BATCH];
+    batch in, out;
+};
+
+static bool has_ipv6_neighbour(const config_node *node)
+{
+    address literal;
+    for (size_t i = 0; i < node->out.count; i++)
+        if (address_literal(node->out.items[i].host, 0, &literal) &&
+            literal.any.sa_family == AF_INET6)
+            return true;
+    return false;
+}
+
+static bool look_up_own_name(const config_address *listen, int family, address *local,
+                             qudrc_error *error)
+{
+    struct addrinfo hints = {.ai_socktype = SOCK_DGRAM};
+    struct addrinfo *found = NULL;
+    int status = getaddrinfo(listen->host, NULL, &hints, &found);
+    if (status != 0 || !found)
+        return qudrc_fail(error, "node.listen: cannot look up %s: %s; give a port alone",
+                          listen->host, gai_strerror(status));
+    const struct addrinfo *chosen = found;
+    while (chosen && chosen->ai_family != family)
+        chosen = chosen->ai_next;
+    *local = address_from((chosen ? chosen : found)->ai_addr, listen->port);
+    freeaddrinfo(found);
+    return true;
+}
+
+static bool choose_local(const config_node *node, address *local, qudrc_error *error)
+{
+    const config_address *listen = &node->listen;
+    bool needs_ipv6 = has_ipv6_neighbour(node);
+    if (listen->host && !address_literal(listen->host, listen->port, local) &&
+        !look_up_own_name(listen, needs_ipv6 ? AF_INET6 : AF_INET, local, error))
+        return false;
+    if (!listen->host || (needs_ipv6 && address_is_wildcard(local)))
+        local->v6 =
+            (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = htons(listen->port)};
+    return true;
+}
+
+static void set_option(int descriptor, int level, int name, int value)
+{
+    (void)setsockopt(descriptor, level, name, &value, sizeof value);
+}
+
+/* Returns 0 or an errno. */
+static int bind_local(udp *self)
+{
+    int family = self->local.any.sa_family;
+    self->descriptor = socket(family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (self->descriptor < 0)
+        return errno;
+    self->dual_stack = family == AF_INET6 && address_is_wildcard(&self->local);
+    if (self->dual_stack)
+        set_option(self->descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    set_option(self->descriptor, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
+    set_option(self->descriptor, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_BYTES);
+    return bind(self->descriptor, &self->local.any, address_size(&self->local)) == 0 ? 0 : errno;
+}
+
+static const char *cure_for(int cause)
+{
+    switch (cause) {
+    case EADDRINUSE:
+        return "the port is in use: stop the program that has it (`ss -ulpn` names it), or choose "
+               "another port";
+    case EADDRNOTAVAIL:
+        return "it is not an address of this machine: give a port alone to listen on all of them";
+    case EACCES:
+        return "permission denied: choose a port above 1023";
+    case EAFNOSUPPORT:
+        return "this machine has no IPv6: give an IPv4 address";
+    default:
+        return strerror(cause);
+    }
+}
+
+static void prepare_batch(batch *self)
+{
+    for (size_t i = 0; i < UDP_BATCH; i++) {
+        self->parts[i] = (struct iovec){self->bytes[i], QUDRC_MAX_DATAGRAM + 1};
+        self->headers[i].msg_hdr = (struct msghdr){.msg_iov = &self->parts[i], .msg_iovlen = 1};
+    }
+}
+
+udp *udp_open(const config_node *node, qudrc_error *error)
+{
+    address local = {0};
+    if (!choose_local(node, &local, error))
+        return NULL;
+    udp *self = base_alloc(1, sizeof *self);
+    self->local = local;
+    int cause = bind_local(self);
+    if (cause == EAFNOSUPPORT && address_is_wildcard(&local)) {
+        self->local.v4 =
+            (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(node->listen.port)};
+        cause = bind_local(self);
+    }
+    if (cause) {
+        qudrc_fail(error, "node.listen: cannot listen on %s: %s", udp_local(self).text,
+                   cure_for(cause));
+        udp_close(self);
+        return NULL;
+    }
+    prepare_batch(&self->in);
+    prepare_batch(&self->out);
+    return self;
+}
+
+void udp_close(udp *self)
+{
+    if (self && self->descriptor >= 0)
+        close(self->descriptor);
+    free(self);
+}
+
+int udp_descriptor(const udp *self)
+{
+    return self->descriptor;
+}
+
+address_word udp_local(const udp *self)
+{
+    return address_text(&self->local);
+}
+
+bool udp_reaches(const udp *self, int family)
+{
+    return family == self->local.any.sa_family || (self->dual_stack && family == AF_INET);
+}
+
+void udp_send(udp *self, const address *to, bool complain, const uint8_t *datagram, size_t size)
+{
+    assert(size <= QUDRC_MAX_DATAGRAM);
+    if (self->queued == UDP_BATCH)
+        udp_flush(self);
+    size_t slot = self->queued++;
+    /* Linux takes a plain IPv4 address on a dual-stack socket. */
+    self->to[slot] = *to;
+    self->complain[slot] = complain;
+    memcpy(self->out.bytes[slot], datagram, size);
+    self->out.parts[slot].iov_len = size;
+    self->out.headers[slot].msg_hdr.msg_name = &self->to[slot];
+    self->out.headers[slot].msg_hdr.msg_namelen = address_size(to);
+}
+
+static void note_loss(udp *self, size_t slot, int cause)
+{
+    if (cause == EAGAIN || cause == ENOBUFS || !self->complain[slot])
+        return;
+    uint64_t now_us = clock_now_us();
+    if (now_us < self->complain_after_us)
+        return;
+    self->complain_after_us = now_us + COMPLAIN_EVERY_US;
+    log_warning("cannot send from %s to %s: %s; check routes, the firewall and node.listen",
+                udp_local(self).text, address_text(&self->to[slot]).text, strerror(cause));
+}
+
+void udp_flush(udp *self)
+{
+    for (size_t done = 0; done < self->queued;) {
+        int sent = sendmmsg(self->descriptor, &self->out.headers[done],
+                            (unsigned)(self->queued - done), 0);
+        if (sent > 0)
+            done += (size_t)sent;
+        else if (errno != EINTR)
+            note_loss(self, done++, errno);
+    }
+    self->queued = 0;
+}
+
+size_t udp_receive(udp *self)
+{
+    int count = recvmmsg(self->descriptor, self->in.headers, UDP_BATCH, 0, NULL);
+    return count > 0 ? (size_t)count : 0;
+}
+
+const uint8_t *udp_datagram(const udp *self, size_t index, size_t *size)
+{
+    *size = self->in.headers[index].msg_len;
+    return self->in.bytes[index];
+}

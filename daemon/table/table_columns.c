@@ -1,0 +1,85 @@
+/* Finds a table's columns, and sorts its rows by one. */
+#include "daemon/table/table.h"
+
+#include <string.h>
+
+static bool find_by_number(const table *self, const char *name, size_t *column)
+{
+    unsigned long number = strtoul(name, NULL, 10);
+    *column = number - 1;
+    return !name[strspn(name, "0123456789")] && number >= 1 && number <= self->columns;
+}
+
+bool table_find(const table *self, const char *key, const char *name, size_t *column,
+                qudrc_error *error)
+{
+    size_t matches = 0;
+    for (size_t j = 0; self->names && j < self->columns; j++)
+        if (text_same(self->names[j], name) && matches++ == 0)
+            *column = j;
+    if (matches > 1)
+        return qudrc_fail(error,
+                          "%s: %s has %zu columns named \"%s\": rename them, or give a number", key,
+                          self->path, matches, name);
+    if (matches || find_by_number(self, name, column))
+        return true;
+    if (!self->names)
+        return qudrc_fail(error,
+                          "%s: %s has no header, so no column \"%s\": add a header, or give a "
+                          "column's number from 1 to %zu",
+                          key, self->path, name, self->columns);
+    const char *nearest = self->names[0];
+    for (size_t j = 1; j < self->columns; j++)
+        if (text_distance(self->names[j], name) < text_distance(nearest, name))
+            nearest = self->names[j];
+    return qudrc_fail(error, "%s: %s has no column \"%s\"; the nearest is \"%s\"", key, self->path,
+                      name, nearest);
+}
+
+/* Whether exactly one column is text throughout. */
+static bool find_only_text(const table *self, size_t *column)
+{
+    size_t found = 0;
+    for (size_t j = 0; j < self->columns; j++) {
+        size_t i = 0;
+        while (i < self->rows && table_text(self, i, j))
+            i++;
+        if (i == self->rows && found++ == 0)
+            *column = j;
+    }
+    return found == 1;
+}
+
+bool table_find_target(const table *self, const char *target, size_t *column, qudrc_error *error)
+{
+    *column = self->columns - 1;
+    /* With no header a name says nothing, but a lone column of text can only be the labels. */
+    return !target || table_find(self, "cost.target", target, column, error) ||
+           (!self->names && find_only_text(self, column));
+}
+
+typedef struct {
+    const table *table;
+    size_t column;
+} sort_key;
+
+static int compare_rows(const void *left, const void *right, void *context)
+{
+    const sort_key *key = context;
+    const table *self = key->table;
+    size_t a = *(const size_t *)left, b = *(const size_t *)right;
+    const char *a_text = table_text(self, a, key->column);
+    const char *b_text = table_text(self, b, key->column);
+    double a_value = self->cells[a * self->columns + key->column];
+    double b_value = self->cells[b * self->columns + key->column];
+    int order = a_text && b_text   ? strcasecmp(a_text, b_text)
+                : a_text || b_text ? (a_text ? 1 : -1)
+                                   : (a_value > b_value) - (a_value < b_value);
+    return order ? order : (a > b) - (a < b);
+}
+
+void table_sort_rows(const table *self, size_t column, size_t *rows, size_t count)
+{
+    sort_key key = {self, column};
+    qsort_r(rows, count, sizeof *rows, compare_rows, &key);
+}

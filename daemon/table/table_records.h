@@ -1,0 +1,37 @@
+/* Inside the table module: libcsv, one record at a time, with line numbers. */
+#ifndef QUDRC_TABLE_RECORDS_H
+#define QUDRC_TABLE_RECORDS_H
+
+#include "daemon/text/text.h"
+
+#include <csv.h>
+
+typedef struct {
+    const char *text;
+    size_t line;
+} table_place;
+
+typedef struct {
+    table_place start, end;
+    size_t count; /* of cells */
+    size_t used;  /* without the empty cells at the end */
+    char **cells; /* trimmed */
+    base_buffer bytes;
+} table_record;
+
+typedef struct {
+    struct csv_parser parser;
+    char separator; /* a space stands for any run of them */
+    table_place at; /* the caller may move it to the start of another record */
+    bool open_quote;
+} table_records;
+
+void table_records_init(table_records *self, table_place start, char separator);
+void table_records_free(table_records *self);
+
+/* Reads the next record that is not empty into *record, which starts as {0} and can be reused.
+ * False at the end; open_quote then tells whether a quote from record->start on was left open. */
+bool table_records_next(table_records *self, table_record *record);
+void table_record_free(table_record *record);
+
+#endif

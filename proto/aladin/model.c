@@ -1,0 +1,198 @@
+#include "proto/aladin/model.h"
+
+#include <math.h>
+#include <string.h>
+
+typedef struct {
+    const char *name;
+    size_t column;
+} named_column;
+
+/* Not tolower or strcasecmp: the locale must not decide what two nodes agree on. */
+static unsigned char fold(char c)
+{
+    return (unsigned char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
+}
+
+static int compare_columns(const void *left, const void *right)
+{
+    const char *a = ((const named_column *)left)->name, *b = ((const named_column *)right)->name;
+    while (*a && fold(*a) == fold(*b))
+        a++, b++;
+    return fold(*a) - fold(*b);
+}
+
+static named_column *sort_columns(const char *const *names, size_t n)
+{
+    named_column *sorted = base_alloc(n, sizeof *sorted);
+    for (size_t j = 0; j < n; j++)
+        sorted[j] = (named_column){names[j], j};
+    qsort(sorted, n, sizeof *sorted, compare_columns);
+    return sorted;
+}
+
+void model_list_names(const qudrc_problem *problem, bool canonical, base_buffer *out)
+{
+    named_column *sorted = canonical ? sort_columns(problem->names, problem->dimension) : NULL;
+    size_t start = out->size;
+    for (size_t j = 0; j < problem->dimension; j++) {
+        const char *name = sorted ? sorted[j].name : problem->names[j];
+        base_append(out, name, strlen(name));
+        base_append(out, "\n", 1);
+    }
+    for (size_t i = start; canonical && i < out->size; i++)
+        out->data[i] = (char)fold(out->data[i]);
+    free(sorted);
+}
+
+static void place_columns(model *self)
+{
+    const qudrc_problem *problem = self->problem;
+    self->intercept = self->dimension;
+    self->reordered = self->bounded = false;
+    for (size_t j = 0; j < self->dimension; j++) {
+        size_t own = self->own_column[j];
+        bool is_intercept = problem->intercept && own == self->dimension - 1;
+        if (is_intercept)
+            self->intercept = j;
+        /* Adding 0 turns -0 into 0, so that equal bounds have equal bits. */
+        self->lower[j] = problem->lower && !is_intercept ? problem->lower[own] + 0.0 : -INFINITY;
+        self->upper[j] = problem->upper && !is_intercept ? problem->upper[own] + 0.0 : INFINITY;
+        self->bounded |= isfinite(self->lower[j]) || isfinite(self->upper[j]);
+        self->reordered |= own != j;
+    }
+}
+
+void model_init(model *self, const qudrc_problem *problem)
+{
+    size_t n = problem->dimension;
+    *self = (model){.problem = problem,
+                    .dimension = n,
+                    .own_column = base_alloc(n, sizeof(size_t)),
+                    .lower = base_alloc(2 * n, sizeof(double)),
+                    .vectors = base_alloc(4 * n, sizeof(double))};
+    self->upper = self->lower + n;
+    if (problem->names)
+        self->names = base_copy(problem->names, n, sizeof(char *));
+    for (size_t j = 0; j < n; j++)
+        self->own_column[j] = j;
+    place_columns(self);
+}
+
+void model_free(model *self)
+{
+    free(self->own_column);
+    free(self->lower);
+    free(self->names);
+    free(self->name_text);
+    free(self->vectors);
+    free(self->matrix);
+    *self = (model){0};
+}
+
+static bool match_columns(model *self, const char *const *names)
+{
+    size_t n = self->dimension;
+    named_column *own = sort_columns(self->problem->names, n), *agreed = sort_columns(names, n);
+    bool same = true;
+    for (size_t j = 0; j < n; j++)
+        same &= compare_columns(&own[j], &agreed[j]) == 0;
+    for (size_t j = 0; same && j < n; j++)
+        self->own_column[agreed[j].column] = own[j].column;
+    free(own);
+    free(agreed);
+    return same;
+}
+
+void model_adopt(model *self, const char *listed_names)
+{
+    size_t n = self->dimension, count = 0;
+    char *text = base_copy_text(listed_names), *line = text;
+    const char **names = base_alloc(n, sizeof *names);
+    for (char *end; count < n && (end = strchr(line, '\n')); line = end + 1) {
+        *end = '\0';
+        names[count++] = line;
+    }
+    if (count < n || *line || (self->problem->names && !match_columns(self, names))) {
+        free(text);
+        free(names);
+        return;
+    }
+    free(self->names);
+    free(self->name_text);
+    self->names = names;
+    self->name_text = text;
+    place_columns(self);
+}
+
+void model_from_own(const model *self, const double *own, double *agreed)
+{
+    for (size_t j = 0; j < self->dimension; j++)
+        agreed[j] = own[self->own_column[j]];
+}
+
+void model_to_own(const model *self, const double *agreed, double *own)
+{
+    for (size_t j = 0; j < self->dimension; j++)
+        own[self->own_column[j]] = agreed[j];
+}
+
+static double *own_vector(model *self, size_t slot, const double *agreed)
+{
+    double *own = self->vectors + slot * self->dimension;
+    model_to_own(self, agreed, own);
+    return own;
+}
+
+bool model_minimise(model *self, const qudrc_subproblem *subproblem, double *x, qudrc_error *error)
+{
+    const qudrc_cost *cost = &self->problem->cost;
+    size_t n = self->dimension;
+    if (!self->reordered)
+        return cost->minimise(cost->self, subproblem, x, error);
+    qudrc_subproblem own = {.centre = own_vector(self, 0, subproblem->centre),
+                            .linear = own_vector(self, 1, subproblem->linear),
+                            .new_metric = subproblem->new_metric};
+    if (!subproblem->dense) {
+        own.diagonal = own_vector(self, 2, subproblem->diagonal);
+    } else if (subproblem->new_metric) {
+        self->matrix = base_resize(self->matrix, n * n, sizeof(double));
+        for (size_t i = 0; i < n; i++)
+            model_to_own(self, subproblem->dense + i * n, self->matrix + self->own_column[i] * n);
+    }
+    own.dense = subproblem->dense ? self->matrix : NULL;
+    double *own_x = own_vector(self, 3, x);
+    bool solved = cost->minimise(cost->self, &own, own_x, error);
+    model_from_own(self, own_x, x);
+    return solved;
+}
+
+bool model_curvature(model *self, const double *z, bool dense, double *out, qudrc_error *error)
+{
+    const qudrc_cost *cost = &self->problem->cost;
+    size_t n = self->dimension, rows = dense ? n : 1;
+    double *own = base_alloc(rows * n, sizeof *own);
+    bool known =
+        !cost->curvature || cost->curvature(cost->self, own_vector(self, 0, z), dense, own, error);
+    for (size_t i = 0; i < rows; i++)
+        model_from_own(self, own + (dense ? self->own_column[i] * n : 0), out + i * n);
+    free(own);
+    return known;
+}
+
+double model_ridge(const model *self, size_t column, uint32_t node_count)
+{
+    return column == self->intercept ? 0 : self->problem->l2 / node_count;
+}
+
+double model_objective(model *self, const double *z, uint32_t node_count)
+{
+    const qudrc_problem *problem = self->problem;
+    if (!problem->cost.value)
+        return NAN;
+    double penalty = 0;
+    for (size_t j = 0; j < self->dimension; j++)
+        if (j != self->intercept)
+            penalty += problem->l2 * z[j] * z[j] / 2 + problem->l1 * fabs(z[j]);
+    return problem->cost.value(problem->cost.self, own_vector(self, 0, z)) + penalty / node_count;
+}

@@ -1,0 +1,79 @@
+/* Runs an epoch's exchanges, one after another, over the streams to and from a node's neighbours.
+ * The engines are in fqac.c and tree.c; they give the same integers. */
+#ifndef QUDRC_AVERAGING_H
+#define QUDRC_AVERAGING_H
+
+#include "proto/average/exchange.h"
+#include "proto/base/graph.h"
+#include "proto/link/stream.h"
+
+typedef enum {
+    AVERAGING_WAITING, /* for the frame on in-port `awaited` */
+    AVERAGING_STEPPED, /* made progress: call again */
+    AVERAGING_DONE,
+    AVERAGING_BROKEN, /* the frame on in-port `awaited` makes no sense */
+} averaging_state;
+
+/* A node's part in Algorithm 2. */
+typedef struct {
+    int64_t *mass;                 /* chi */
+    int64_t weight;                /* xi */
+    int64_t *low, *high;           /* m and M */
+    int64_t *sent_base, *got_base; /* per port: the last token's value */
+    uint32_t *routed;              /* per out-port: the tokens that it gets in this step */
+    bool spoiled;                  /* M - m > 1 is already certain in this window */
+    bool bounds_changed, maxima_changed;
+    uint32_t step; /* t */
+} fqac_state;
+
+typedef struct {
+    graph_tree up, down;
+    bool gathered;
+} tree_state;
+
+typedef struct {
+    const graph *network;
+    uint32_t rank, diameter;
+    uint32_t out_count, in_count;
+    stream *out, *in;      /* by port */
+    uint32_t *return_hops; /* by out-port: the distance from that neighbour back to this node */
+    stream_pool pool;
+    uint64_t random;
+    uint64_t steps;
+    uint32_t number; /* of the exchange, from 1 */
+    exchange *current;
+    uint32_t awaited;
+    bool links_proven;
+    base_buffer frame;
+    size_t frame_bytes; /* about the size of the larger frames lately sent */
+    int64_t *scratch;   /* as long as the longer of the exchange's two vectors */
+    size_t scratch_count;
+    fqac_state fqac;
+    tree_state tree;
+} averaging;
+
+/* The graph must outlive it, and it must not move. The seed steers the tokens. */
+void averaging_init(averaging *self, const graph *network, uint32_t rank, uint64_t seed);
+void averaging_free(averaging *self);
+
+void averaging_start(averaging *self, exchange *next);
+averaging_state averaging_advance(averaging *self);
+
+/* ---- For the engines ---- */
+
+/* Sends self->frame. Frames of step 0 are released when this exchange ends, the rest by
+ * averaging_release or when the next one ends. */
+void averaging_send(averaging *self, uint32_t port, uint32_t step);
+void averaging_release(averaging *self, uint32_t port, uint32_t step);
+/* Takes the next frame of the awaited port. It lasts until self->frame is written again. */
+bool averaging_receive(averaging *self, wire_reader *reader);
+void averaging_put_maxima(averaging *self);
+/* Returns whether any of them rose. */
+bool averaging_merge_maxima(averaging *self, wire_reader *reader);
+
+void fqac_start(averaging *self);
+averaging_state fqac_advance(averaging *self);
+void tree_start(averaging *self);
+averaging_state tree_advance(averaging *self);
+
+#endif

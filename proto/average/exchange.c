@@ -1,0 +1,66 @@
+#include "proto/average/exchange.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+enum { SIZE_STEPS = 16, SIZE_OF_ZERO = -1100 * SIZE_STEPS, SIZE_OF_INFINITY = 1100 * SIZE_STEPS };
+
+void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
+                      size_t maximum_count)
+{
+    size_t count = value_count + maximum_count + 1;
+    if (!self->values || count != self->value_count + self->maximum_count + 1)
+        self->values = base_resize(self->values, count, sizeof(int64_t));
+    memset(self->values, 0, count * sizeof(int64_t));
+    self->engine = engine;
+    self->value_count = value_count;
+    self->maximum_count = maximum_count;
+    self->maxima = self->values + value_count;
+    self->remainder = NULL;
+}
+
+void exchange_free(exchange *self)
+{
+    free(self->values);
+    *self = (exchange){0};
+}
+
+double exchange_value_limit(uint32_t node_count)
+{
+    double limit = 0x1p59;
+    for (uint32_t reach = 1; reach < node_count; reach *= 2)
+        limit /= 2;
+    return fmin(limit, 0x1p52);
+}
+
+int64_t exchange_encode_size(double size)
+{
+    if (size == 0)
+        return SIZE_OF_ZERO;
+    if (!(size <= DBL_MAX))
+        return SIZE_OF_INFINITY;
+    int exponent = 0;
+    double fraction = 2 * frexp(size, &exponent) - 1;
+    return (int64_t)(exponent - 1) * SIZE_STEPS + (int64_t)ceil(fraction * SIZE_STEPS);
+}
+
+double exchange_decode_size(int64_t code)
+{
+    if (code <= SIZE_OF_ZERO)
+        return 0;
+    if (code >= SIZE_OF_INFINITY)
+        return INFINITY;
+    int64_t exponent = floor_divide(code, SIZE_STEPS);
+    return ldexp(1 + (double)(code - exponent * SIZE_STEPS) / SIZE_STEPS, (int)exponent);
+}
+
+int64_t exchange_raise(uint32_t rank)
+{
+    return QUDRC_MAX_NODES - (int64_t)rank;
+}
+
+uint32_t exchange_raised_by(int64_t maximum, uint32_t node_count)
+{
+    return (uint32_t)wrap_subtract(QUDRC_MAX_NODES, maximum) % node_count;
+}

@@ -1,0 +1,60 @@
+/* One collective operation: every node puts in integer vectors, and every node gets out the floor
+ * of the average of `values` and the largest of `maxima`, entry by entry and in place. */
+#ifndef QUDRC_EXCHANGE_H
+#define QUDRC_EXCHANGE_H
+
+#include "proto/base/base.h"
+#include "proto/qudrc.h"
+
+typedef struct {
+    qudrc_averaging engine;
+    size_t value_count, maximum_count;
+    int64_t *values;
+    int64_t *maxima; /* has one more entry, in which the links pass round the loss that they see */
+    /* NULL, or one per value: this node's part of what the floor left over, in the engine's own
+     * unit. Parts handed back in (times any common factor) count towards the next sum. */
+    int64_t *remainder;
+} exchange;
+
+/* Sizes the vectors and zeroes them. Start from {0}. */
+void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
+                      size_t maximum_count);
+void exchange_free(exchange *self);
+
+/* No value may be larger than this in size, or a sum could overflow or a double lose digits. */
+double exchange_value_limit(uint32_t node_count);
+
+/* Sizes travel as small integers that keep their order, rounded up by at most a sixteenth. */
+int64_t exchange_encode_size(double size);
+double exchange_decode_size(int64_t code);
+
+/* A maximum that elects the lowest rank among the nodes that raise it. Others leave it 0. */
+int64_t exchange_raise(uint32_t rank);
+uint32_t exchange_raised_by(int64_t maximum, uint32_t node_count);
+
+/* Wrapping arithmetic, for integers from the wire: a member that lies may spoil the result, but
+ * must not cause undefined behaviour. */
+static inline int64_t wrap_add(int64_t a, int64_t b)
+{
+    return (int64_t)((uint64_t)a + (uint64_t)b);
+}
+
+static inline int64_t wrap_subtract(int64_t a, int64_t b)
+{
+    return (int64_t)((uint64_t)a - (uint64_t)b);
+}
+
+static inline int64_t wrap_multiply(int64_t a, int64_t b)
+{
+    return (int64_t)((uint64_t)a * (uint64_t)b);
+}
+
+/* C's division truncates; the algorithm floors. Nearly all divisors are 1 or 2. */
+static inline int64_t floor_divide(int64_t a, int64_t divisor)
+{
+    if (divisor <= 2)
+        return a >> (divisor - 1);
+    return a / divisor - (a % divisor < 0);
+}
+
+#endif

@@ -1,0 +1,134 @@
+/* Defaults, names and limits of what a driver hands to a node. */
+#include "proto/base/base.h"
+#include "proto/qudrc.h"
+
+#include <math.h>
+#include <string.h>
+
+qudrc_solver qudrc_solver_defaults(void)
+{
+    return (qudrc_solver){.rho_kind = QUDRC_RHO_AUTO,
+                          .relaxation = 0.9,
+                          .averaging = QUDRC_FQAC,
+                          .tolerance = 1e-6,
+                          .max_rounds = 1000,
+                          .seed = 1};
+}
+
+qudrc_solver qudrc_solver_paper(void)
+{
+    qudrc_solver solver = qudrc_solver_defaults();
+    solver.rho_kind = QUDRC_RHO_FIXED;
+    solver.rho = 1;
+    solver.relaxation = 1;
+    solver.delta = 1e-4;
+    solver.random_start = true;
+    solver.averaging = QUDRC_FQAC_PLAIN;
+    return solver;
+}
+
+const char *qudrc_averaging_name(qudrc_averaging averaging)
+{
+    static const char *const names[] = {"fqac", "fqac-plain", "tree"};
+    return names[averaging];
+}
+
+const char *qudrc_outcome_name(qudrc_outcome outcome)
+{
+    static const char *const names[] = {"converged", "max_rounds", "failed"};
+    return names[outcome];
+}
+
+const char *qudrc_reject_name(qudrc_reject cause)
+{
+    static const char *const names[] = {"size",   "version", "seal", "malformed",
+                                        "replay", "epoch",   "limit"};
+    return names[cause];
+}
+
+void qudrc_random_start(uint64_t seed, const char *name, size_t dimension, double *z,
+                        double *lambda)
+{
+    /* Uniform on [-1, 1): unlike a normal draw, it needs no libm and so is the same everywhere. */
+    uint64_t state = base_mix(seed) ^ base_hash(name, strlen(name));
+    for (size_t j = 0; j < dimension; j++) {
+        z[j] = 2 * base_random_unit(&state) - 1;
+        lambda[j] = 2 * base_random_unit(&state) - 1;
+    }
+}
+
+static bool finite_from_zero(double value)
+{
+    return isfinite(value) && value >= 0;
+}
+
+static bool check_solver(const qudrc_solver *solver, size_t dimension, qudrc_error *error)
+{
+    if (solver->rho_kind == QUDRC_RHO_FIXED && !(isfinite(solver->rho) && solver->rho > 0))
+        return qudrc_fail(error, "solver.rho must be a positive number, diagonal, full or auto");
+    if (solver->rho_kind == QUDRC_RHO_FULL && dimension > QUDRC_MAX_DENSE)
+        return qudrc_fail(error, "solver.rho = full takes at most %d variables, not %zu: use auto",
+                          QUDRC_MAX_DENSE, dimension);
+    if (!(solver->relaxation > 0 && solver->relaxation <= 1))
+        return qudrc_fail(error, "solver.relaxation must be above 0 and at most 1");
+    if (!finite_from_zero(solver->delta))
+        return qudrc_fail(error, "solver.delta must be a positive number or auto");
+    if (!finite_from_zero(solver->tolerance))
+        return qudrc_fail(error, "solver.tolerance must be a number, 0 or more");
+    if (solver->max_rounds == 0)
+        return qudrc_fail(error, "solver.max_rounds must be at least 1");
+    return true;
+}
+
+static bool check_problem(const qudrc_problem *problem, qudrc_error *error)
+{
+    if (problem->dimension == 0 || problem->dimension > QUDRC_MAX_DIMENSION)
+        return qudrc_fail(error, "the problem has %zu variables; it must have 1 to %d",
+                          problem->dimension, QUDRC_MAX_DIMENSION);
+    if (!finite_from_zero(problem->l2) || !finite_from_zero(problem->l1))
+        return qudrc_fail(error, "cost.l2 and cost.l1 must be numbers, 0 or more");
+    if (!problem->cost.minimise)
+        return qudrc_fail(error, "the cost has no minimise function");
+    size_t names_bytes = 0;
+    for (size_t j = 0; j < problem->dimension; j++) {
+        double lower = problem->lower ? problem->lower[j] : -INFINITY;
+        double upper = problem->upper ? problem->upper[j] : INFINITY;
+        if (!(lower <= upper && lower < INFINITY && upper > -INFINITY))
+            return qudrc_fail(error, "no value of entry %zu lies between cost.lower and cost.upper",
+                              j + 1);
+        if (problem->names && (!problem->names[j][0] || strchr(problem->names[j], '\n')))
+            return qudrc_fail(error, "the name of column %zu is empty or has a line break", j + 1);
+        names_bytes += problem->names ? strlen(problem->names[j]) + 1 : 0;
+        if (names_bytes > QUDRC_MAX_NAMES_BYTES)
+            return qudrc_fail(error, "the column names take more than %d bytes: shorten them",
+                              QUDRC_MAX_NAMES_BYTES);
+    }
+    return true;
+}
+
+static bool check_name(const char *name, qudrc_error *error)
+{
+    if (!name || !name[0] || strlen(name) > QUDRC_MAX_NAME)
+        return qudrc_fail(error, "node.name must have 1 to %d bytes", QUDRC_MAX_NAME);
+    for (const char *c = name; *c; c++)
+        if ((unsigned char)*c < ' ')
+            return qudrc_fail(error, "node.name must not have control characters");
+    return true;
+}
+
+bool qudrc_options_check(const qudrc_options *options, qudrc_error *error)
+{
+    if (!options->key)
+        return qudrc_fail(error, "the node has no key");
+    if (options->out_count == 0 || options->out_count > QUDRC_MAX_DEGREE)
+        return qudrc_fail(error, "node.out names %zu neighbours; it must name 1 to %d",
+                          options->out_count, QUDRC_MAX_DEGREE);
+    if (options->nodes > QUDRC_MAX_NODES || options->min_nodes > QUDRC_MAX_NODES)
+        return qudrc_fail(error, "cluster.nodes and cluster.min_nodes can be at most %d",
+                          QUDRC_MAX_NODES);
+    if (options->nodes && options->min_nodes > options->nodes)
+        return qudrc_fail(error, "cluster.min_nodes (%u) is more than cluster.nodes (%u)",
+                          options->min_nodes, options->nodes);
+    return check_name(options->name, error) && check_problem(&options->problem, error) &&
+           check_solver(&options->solver, options->problem.dimension, error);
+}

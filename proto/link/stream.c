@@ -1,0 +1,153 @@
+#include "proto/link/stream.h"
+
+#include <string.h>
+
+enum { MAX_SPARE_PIECES = 512, PIECE_PREFIX_BYTES = 3 };
+
+struct stream_piece {
+    stream_piece *next_spare;
+    uint64_t mark;
+    size_t size;
+    uint8_t bytes[STREAM_PIECE_BYTES];
+};
+
+void stream_pool_free(stream_pool *pool)
+{
+    while (pool->spare) {
+        stream_piece *piece = pool->spare;
+        pool->spare = piece->next_spare;
+        free(piece);
+    }
+    pool->spare_count = 0;
+}
+
+static stream_piece **slot(const stream *self, uint64_t number)
+{
+    return &self->ring[number & (self->capacity - 1)];
+}
+
+static stream_piece *find(const stream *self, uint64_t number)
+{
+    return number - self->first < self->capacity ? *slot(self, number) : NULL;
+}
+
+static void make_room(stream *self, uint64_t number)
+{
+    if (number - self->first < self->capacity)
+        return;
+    stream old = *self;
+    while (number - self->first >= self->capacity)
+        self->capacity = self->capacity ? 2 * self->capacity : 8;
+    self->ring = base_alloc(self->capacity, sizeof(stream_piece *));
+    for (uint64_t kept = old.first; kept - old.first < old.capacity; kept++)
+        *slot(self, kept) = *slot(&old, kept);
+    free(old.ring);
+}
+
+static void store(stream *self, uint64_t number, const void *bytes, size_t size, uint64_t mark)
+{
+    stream_piece *piece = self->pool->spare;
+    if (piece) {
+        self->pool->spare = piece->next_spare;
+        self->pool->spare_count--;
+    } else {
+        piece = base_resize(NULL, 1, sizeof *piece);
+    }
+    piece->mark = mark;
+    piece->size = size;
+    memcpy(piece->bytes, bytes, size);
+    make_room(self, number);
+    *slot(self, number) = piece;
+    self->bytes += size;
+}
+
+static void drop_first(stream *self)
+{
+    stream_piece *piece = *slot(self, self->first);
+    *slot(self, self->first++) = NULL;
+    self->bytes -= piece->size;
+    if (self->pool->spare_count == MAX_SPARE_PIECES) {
+        free(piece);
+        return;
+    }
+    piece->next_spare = self->pool->spare;
+    self->pool->spare = piece;
+    self->pool->spare_count++;
+}
+
+void stream_free(stream *self)
+{
+    for (size_t i = 0; i < self->capacity; i++)
+        free(self->ring[i]);
+    free(self->ring);
+    *self = (stream){.pool = self->pool};
+}
+
+void stream_put(stream *self, const base_buffer *frame, uint64_t mark)
+{
+    assert(frame->data && frame->size / STREAM_PIECE_BYTES < STREAM_WINDOW_PIECES);
+    for (size_t done = 0; done <= frame->size; done += STREAM_PIECE_BYTES)
+        store(self, self->end++, frame->data + done,
+              BASE_MIN(frame->size - done, (size_t)STREAM_PIECE_BYTES), mark);
+}
+
+void stream_release(stream *self, uint64_t mark)
+{
+    while (self->first < self->end && (*slot(self, self->first))->mark <= mark)
+        drop_first(self);
+}
+
+size_t stream_piece_size(const stream *self, uint64_t number)
+{
+    return (*slot(self, number))->size;
+}
+
+uint64_t stream_pack(const stream *self, uint64_t from, uint64_t to, base_buffer *message)
+{
+    assert(self->first <= from && from < to && to <= self->end);
+    wire_put(message, (int64_t)from);
+    for (; from < to; from++) {
+        const stream_piece *piece = *slot(self, from);
+        if (message->size + PIECE_PREFIX_BYTES + piece->size > WIRE_MAX_MESSAGE)
+            break;
+        wire_put_bytes(message, piece->bytes, piece->size);
+    }
+    return from;
+}
+
+stream_verdict stream_accept(stream *self, wire_reader *message)
+{
+    stream_verdict verdict = STREAM_KNOWN;
+    uint64_t number = (uint64_t)wire_get_between(message, 0, INT64_MAX);
+    do {
+        size_t size = 0;
+        const uint8_t *bytes = wire_get_bytes(message, STREAM_PIECE_BYTES, &size);
+        if (message->failed)
+            return STREAM_MALFORMED;
+        if (number >= self->first + STREAM_WINDOW_PIECES)
+            return STREAM_TOO_FAR;
+        if (number >= self->first && !find(self, number)) {
+            store(self, number, bytes, size, 0);
+            verdict = STREAM_NEW;
+        }
+        number++;
+    } while (wire_more(message));
+    return verdict;
+}
+
+bool stream_take(stream *self, base_buffer *frame)
+{
+    for (bool whole = false; !whole; self->end++) {
+        const stream_piece *piece = find(self, self->end);
+        if (!piece)
+            return false;
+        whole = piece->size < STREAM_PIECE_BYTES;
+    }
+    frame->size = 0;
+    while (self->first < self->end) {
+        const stream_piece *piece = *slot(self, self->first);
+        base_append(frame, piece->bytes, piece->size);
+        drop_first(self);
+    }
+    return true;
+}

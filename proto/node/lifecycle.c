@@ -1,0 +1,187 @@
+/* An epoch's life: work and exchanges in turn until the solve ends, then the parting.
+ *
+ * A node joins one last, empty exchange once it has given its result. Whoever sees that exchange
+ * end knows that all have theirs, says farewell on every link, and may leave. */
+#include "proto/node/node.h"
+
+#include <math.h>
+
+#define FAREWELL_GAP_US (10 * MILLISECOND)
+
+enum { LOSS_STEPS = 128, LIGHT_ENTRIES = 128, LOSSY_FAREWELLS = 5 };
+
+static int64_t *loss_rider(const exchange *which)
+{
+    return &which->maxima[which->maximum_count];
+}
+
+int64_t lifecycle_note_loss(qudrc_node *node)
+{
+    int64_t steps = (int64_t)(in_links_loss(&node->in) * LOSS_STEPS + 0.75);
+    double *loss = &node->out.loss[node->in.heavy];
+    *loss = fmax(*loss, (double)steps / LOSS_STEPS);
+    return steps;
+}
+
+static void start_exchange(qudrc_node *node, exchange *next, epoch_stage stage, uint64_t now_us)
+{
+    epoch *current = node->current;
+    /* Loss that only large frames suffer is congestion, which copies would make worse. */
+    bool heavy = next->value_count + next->maximum_count > LIGHT_ENTRIES;
+    node->in.heavy = current->pace.heavy = heavy;
+    *loss_rider(next) = lifecycle_note_loss(node);
+    averaging_start(&current->exchanges, next);
+    pacer_begin_step(&current->pace, now_us);
+    current->stage = stage;
+}
+
+static void report_round(qudrc_node *node)
+{
+    qudrc_round round;
+    session_describe_round(node->current->solve, &round);
+    round.epoch = node->current->digest;
+    round.totals = node->current->totals;
+    node->round = round.round;
+    node->primal_residual = round.primal_residual;
+    node->dual_residual = round.dual_residual;
+    node->level = round.level;
+    if (node->actions.round)
+        node->actions.round(node->actions.self, &round);
+    if (round.round == 1 && node->options.solver.rho_kind == QUDRC_RHO_AUTO &&
+        round.dimension > QUDRC_MAX_AUTO_DENSE)
+        node_log(node, QUDRC_LOG_INFO,
+                 "above %d variables, solver.rho = auto shares only the Hessian's diagonal%s",
+                 QUDRC_MAX_AUTO_DENSE,
+                 round.dimension > QUDRC_MAX_DENSE ? "" : ", unless that proves too slow");
+}
+
+static void report_result(qudrc_node *node, uint64_t now_us)
+{
+    qudrc_result result;
+    session_describe_result(node->current->solve, &result);
+    result.epoch = node->current->digest;
+    result.diameter = node->current->exchanges.diameter;
+    result.totals = node_totals(node, now_us);
+    /* A node that has given its one result still solves with members that came back without. */
+    if (!node->reported || node->options.stay)
+        node->actions.result(node->actions.self, &result);
+    node->reported = true;
+    if (result.outcome == QUDRC_FAILED && result.rounds > 0)
+        node_forget(node);
+}
+
+static void take_work(qudrc_node *node, uint64_t now_us)
+{
+    session *solve = node->working;
+    epoch *current = node->current;
+    node->working = NULL;
+    node->work_returned = false;
+    node->active_us = now_us;
+    if (!current || current->solve != solve) {
+        session_free(solve);
+        return;
+    }
+    if (solve->round_ended)
+        report_round(node);
+    if (solve->next) {
+        start_exchange(node, &solve->exchange, EPOCH_AVERAGING, now_us);
+        return;
+    }
+    report_result(node, now_us);
+    exchange_prepare(&current->parting, QUDRC_TREE, 0, 0);
+    start_exchange(node, &current->parting, EPOCH_PARTING, now_us);
+}
+
+static double worst_loss(const qudrc_node *node)
+{
+    return fmax(node->out.loss[0], node->out.loss[1]);
+}
+
+void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us)
+{
+    node->current->stage = EPOCH_OVER;
+    node->greetings.status.mood = all_have_result ? GOSSIP_FAREWELL : GOSSIP_IDLE;
+    node->farewells_left = worst_loss(node) > 0 ? LOSSY_FAREWELLS : 1;
+    node->farewell_us = now_us;
+}
+
+static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_us)
+{
+    epoch *current = node->current;
+    node->out.loss[current->pace.heavy] =
+        (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
+    current->totals = node_totals(node, now_us);
+    if (!current->proven && current->peers)
+        node->peers = current->peers;
+    if (!current->proven && node->settled && node->table.view.complete)
+        gossip_relax(&node->greetings);
+    current->proven = true;
+    if (current->stage == EPOCH_PARTING)
+        lifecycle_end(node, true, now_us);
+    else
+        current->stage = EPOCH_READY;
+}
+
+static void run_exchange(qudrc_node *node, uint64_t now_us)
+{
+    epoch *current = node->current;
+    const exchange *running = current->exchanges.current;
+    averaging_state state = AVERAGING_STEPPED;
+    while (state == AVERAGING_STEPPED) {
+        state = averaging_advance(&current->exchanges);
+        if (state == AVERAGING_STEPPED || state == AVERAGING_DONE) {
+            pacer_end_step(&current->pace, now_us);
+            node->active_us = now_us;
+        }
+    }
+    if (state == AVERAGING_DONE) {
+        end_exchange(node, running, now_us);
+    } else if (state == AVERAGING_BROKEN) {
+        qudrc_error error;
+        qudrc_fail(&error, "%s sent a frame that makes no sense: run one version on all nodes",
+                   epoch_in_name(current, current->exchanges.awaited));
+        node_give_up(node, error.message, now_us);
+    }
+}
+
+static uint64_t say_farewell(qudrc_node *node, uint64_t now_us)
+{
+    if (node->farewells_left && now_us >= node->farewell_us) {
+        /* The last exchange's frames go out first, and are a farewell as good as this one. */
+        if (node->greetings.status.mood == GOSSIP_FAREWELL)
+            pacer_flush(&node->current->pace, now_us);
+        gossip_greet(&node->greetings, sender_copies(worst_loss(node)), now_us);
+        node->farewell_us = now_us + FAREWELL_GAP_US;
+        node->finished = --node->farewells_left == 0 && !node->options.stay;
+    }
+    return node->farewells_left ? node->farewell_us : QUDRC_NEVER;
+}
+
+uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us)
+{
+    if (node->work_returned)
+        take_work(node, now_us);
+    epoch *current = node->current;
+    if (!current)
+        return QUDRC_NEVER;
+    /* A claim made now may yet undo the epoch. No round must end first, or the bits would change.
+     */
+    bool in_doubt =
+        !current->proven && (!node->settled || node->claims_stale || node->table.changed);
+    if (!in_doubt && (current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING))
+        run_exchange(node, now_us);
+    if (node->finished)
+        return QUDRC_NEVER;
+    if (current->stage == EPOCH_PARTING && node->farewell_heard)
+        lifecycle_end(node, true, now_us);
+    if (current->stage == EPOCH_OVER)
+        return say_farewell(node, now_us);
+    uint64_t next_us = pacer_flush(&current->pace, now_us);
+    if (current->stage == EPOCH_READY && !node->working) {
+        current->stage = EPOCH_COMPUTING;
+        node->working = current->solve;
+        node->work_began_us = now_us;
+        node->actions.work(node->actions.self);
+    }
+    return next_us;
+}

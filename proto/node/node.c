@@ -1,0 +1,266 @@
+/* A node's life: its start and reload, the poll, and giving up. */
+#include "proto/node/node.h"
+
+#include <math.h>
+#include <sodium.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#define LINGER_US (20 * SECOND)
+#define STALL_SLACK_US (15 * SECOND) /* lets a lost node be found silent, and so named, first */
+#define FIRST_COMPLAINT_US (3 * SECOND)
+#define LONG_WORK_US (100 * MILLISECOND)
+#define OWN_PAUSE_US (2 * IN_LINK_IDLE_BEAT_US)
+
+void node_log(const qudrc_node *node, qudrc_log_level level, const char *format, ...)
+{
+    char text[QUDRC_MAX_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (node->actions.log)
+        node->actions.log(node->actions.self, level, text);
+}
+
+qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us)
+{
+    qudrc_totals totals = node->totals;
+    totals.steps = node->past_steps + (node->current ? node->current->exchanges.steps : 0);
+    totals.elapsed_us = now_us - node->started_us;
+    return totals;
+}
+
+void node_forget(qudrc_node *node)
+{
+    const qudrc_options *options = &node->options;
+    size_t n = options->problem.dimension;
+    free(node->memory.z);
+    node->memory = (aladin_memory){.z = base_alloc(2 * n, sizeof(double))};
+    node->memory.lambda = node->memory.z + n;
+    if (options->solver.random_start)
+        qudrc_random_start(options->solver.seed, options->name, n, node->memory.z,
+                           node->memory.lambda);
+}
+
+static void take_options(qudrc_node *node, const qudrc_options *options)
+{
+    base_buffer columns = {0};
+    base_printf(&columns, "%zu\n", options->problem.dimension);
+    if (options->problem.names)
+        model_list_names(&options->problem, false, &columns);
+    uint64_t columns_hash = base_hash(columns.data, columns.size);
+    base_buffer_free(&columns);
+    node->options = *options;
+    memcpy(node->out.key, options->key, QUDRC_KEY_BYTES);
+    if (!node->memory.z || columns_hash != node->columns_hash)
+        node_forget(node);
+    node->columns_hash = columns_hash;
+}
+
+qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *actions,
+                           const uint8_t entropy[QUDRC_ENTROPY_BYTES], const qudrc_iterate *resume,
+                           uint64_t now_us, qudrc_error *error)
+{
+    if (!qudrc_options_check(options, error))
+        return NULL;
+    qudrc_node *node = base_alloc(1, sizeof *node);
+    node->actions = *actions;
+    node->out.actions = &node->actions;
+    node->out.totals = &node->totals;
+    memcpy(node->out.boot, entropy, WIRE_BOOT_BYTES);
+    take_options(node, options);
+    if (resume) {
+        memcpy(node->memory.z, resume->z, options->problem.dimension * sizeof(double));
+        memcpy(node->memory.lambda, resume->lambda, options->problem.dimension * sizeof(double));
+        node->memory.primal_scale = resume->primal_scale;
+        node->memory.dual_scale = resume->dual_scale;
+    }
+    census_init(&node->table, base_hash(entropy, QUDRC_ENTROPY_BYTES), options->name,
+                (uint32_t)options->out_count);
+    gossip_init(&node->greetings, &node->table, &node->out);
+    node->started_us = node->polled_us = node->active_us = now_us;
+    node->unsettled_since_us = node->complained_us = now_us;
+    node->primal_residual = node->dual_residual = node->level = NAN;
+    return node;
+}
+
+void qudrc_node_free(qudrc_node *node)
+{
+    if (!node)
+        return;
+    membership_close_epoch(node);
+    session_free(node->working);
+    for (size_t i = 0; i < NODE_EARLY_MESSAGES; i++)
+        base_buffer_free(&node->early[i].pieces);
+    gossip_free(&node->greetings);
+    census_free(&node->table);
+    in_links_free(&node->in);
+    base_buffer_free(&node->out.message);
+    sodium_memzero(node->out.key, sizeof node->out.key);
+    free(node->memory.z);
+    free(node);
+}
+
+bool qudrc_node_reload(qudrc_node *node, const qudrc_options *options, uint64_t now_us,
+                       qudrc_error *error)
+{
+    assert(!node->working || node->work_returned);
+    if (!qudrc_options_check(options, error))
+        return false;
+    membership_close_epoch(node);
+    session_free(node->working);
+    node->working = NULL;
+    node->work_returned = node->settled = node->openable = false;
+    node->active_us = node->unsettled_since_us = node->complained_us = now_us;
+    take_options(node, options);
+    membership_renew(node);
+    return true;
+}
+
+void qudrc_node_work(qudrc_node *node)
+{
+    session_advance(node->working);
+}
+
+void qudrc_node_work_done(qudrc_node *node)
+{
+    node->work_returned = true;
+}
+
+bool qudrc_node_finished(const qudrc_node *node)
+{
+    return node->finished;
+}
+
+void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us)
+{
+    node->finished = true;
+    if (node->reported && !node->options.stay)
+        return;
+    const char **members = base_alloc(node->table.count, sizeof *members);
+    qudrc_result result = {.outcome = QUDRC_FAILED,
+                           .reason = reason,
+                           .advice = "",
+                           .rounds = node->round,
+                           .members = members,
+                           .totals = node_totals(node, now_us)};
+    for (size_t i = 0; i < node->table.count; i++) {
+        if (!node->table.records[i]->member)
+            continue;
+        const char *name = node->table.records[i]->name;
+        size_t at = result.nodes++;
+        for (; at > 0 && strcmp(members[at - 1], name) > 0; at--)
+            members[at] = members[at - 1];
+        members[at] = name;
+    }
+    node->actions.result(node->actions.self, &result);
+    free(members);
+}
+
+/* Silence while this process was stopped says nothing about the others. */
+static void excuse_own_pause(qudrc_node *node, uint64_t now_us)
+{
+    uint64_t paused_us = now_us - node->polled_us;
+    if (paused_us <= OWN_PAUSE_US)
+        return;
+    for (size_t i = 0; i < node->in.count; i++)
+        node->in.links[i].heard_us = BASE_MIN(node->in.links[i].heard_us + paused_us, now_us);
+    node->active_us = BASE_MIN(node->active_us + paused_us, now_us);
+    node->unsettled_since_us = BASE_MIN(node->unsettled_since_us + paused_us, now_us);
+    node->view_since_us = now_us;
+}
+
+/* Tells a cluster that is slow from one that is stuck, as when a path drops large datagrams. */
+static void feel_pulse(qudrc_node *node, uint64_t now_us)
+{
+    if (!node->current || now_us < node->pulse_us || !(node->working || node->got_pieces))
+        return;
+    node->greetings.status.pulse++;
+    bool busy = node->working && now_us >= node->work_began_us + LONG_WORK_US;
+    node->greetings.status.busy = busy ? node->current->exchanges.rank + 1 : 0;
+    if (busy)
+        pacer_excuse_stall(&node->current->pace, now_us);
+    node->got_pieces = false;
+    node->pulse_us = now_us + IN_LINK_BEAT_US;
+    node->active_us = now_us;
+}
+
+static void complain(qudrc_node *node, uint64_t now_us)
+{
+    uint64_t waited_us = node->complained_us - node->unsettled_since_us;
+    bool newly_lost = node->current && waited_us == 0;
+    uint64_t gap_us = newly_lost ? SECOND / 2 : BASE_MAX(FIRST_COMPLAINT_US, 2 * waited_us);
+    if (node->settled || now_us < node->complained_us + gap_us)
+        return;
+    base_buffer text = {0};
+    status_explain_wait(node, now_us, &text);
+    node_log(node, QUDRC_LOG_WARNING, "waiting: %s", base_text(&text));
+    base_buffer_free(&text);
+    node->complained_us = now_us;
+}
+
+static uint64_t deadline_us(const qudrc_node *node)
+{
+    uint64_t timeout_us = node->options.timeout_us;
+    if (!timeout_us)
+        return QUDRC_NEVER;
+    uint64_t hops = node->current ? node->current->exchanges.diameter : 0;
+    uint64_t stuck_us = node->active_us + timeout_us + STALL_SLACK_US + 4 * hops * IN_LINK_BEAT_US;
+    if (node->settled || node->openable)
+        return stuck_us;
+    return BASE_MIN(stuck_us, node->unsettled_since_us + timeout_us);
+}
+
+static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
+{
+    epoch_stage stage = node->current ? node->current->stage : EPOCH_READY;
+    if (stage == EPOCH_OVER)
+        return QUDRC_NEVER;
+    bool lingering = stage == EPOCH_PARTING || (node->reported && !node->options.stay);
+    uint64_t due_us = deadline_us(node);
+    if (lingering)
+        due_us = BASE_MIN(due_us, node->active_us + LINGER_US);
+    if (now_us < due_us)
+        return due_us;
+    if (stage == EPOCH_PARTING) {
+        lifecycle_end(node, false, now_us);
+        return now_us;
+    }
+    base_buffer reason = {0};
+    base_printf(&reason, "timed out after %g s: ", (double)node->options.timeout_us / SECOND);
+    status_explain_wait(node, now_us, &reason);
+    node_give_up(node, reason.data, now_us);
+    base_buffer_free(&reason);
+    return QUDRC_NEVER;
+}
+
+static gossip_need need_for_gossip(const qudrc_node *node)
+{
+    if (!node->settled || !node->current->proven)
+        return GOSSIP_SEEKING;
+    return node->table.view.complete ? GOSSIP_SETTLED : GOSSIP_PARTIAL;
+}
+
+uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
+{
+    if (node->finished)
+        return QUDRC_NEVER;
+    excuse_own_pause(node, now_us);
+    node->polled_us = now_us;
+    /* Most polls follow a frame of a running epoch, and need none of the chores. */
+    bool chores = now_us >= node->chores_us || node->claims_stale || node->table.changed;
+    if (chores)
+        node->chores_us = membership_update(node, now_us);
+    uint64_t next_us = node->finished ? QUDRC_NEVER : lifecycle_advance(node, now_us);
+    if (chores && !node->finished) {
+        lifecycle_note_loss(node);
+        feel_pulse(node, now_us);
+        uint64_t greet_us = gossip_tick(&node->greetings, need_for_gossip(node), now_us);
+        complain(node, now_us);
+        uint64_t due_us = watch_time(node, now_us);
+        node->chores_us = BASE_MIN(node->chores_us, BASE_MIN(greet_us, due_us));
+    }
+    return node->finished ? QUDRC_NEVER : BASE_MIN(next_us, node->chores_us);
+}

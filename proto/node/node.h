@@ -1,0 +1,83 @@
+/* The inside of a qudrc_node, shared by the files that make it up:
+ *   node.c        its life, and the poll
+ *   receive.c     datagrams coming in
+ *   membership.c  from the links heard to an open epoch
+ *   lifecycle.c   an epoch's life: work, exchanges, the result and the parting
+ *   status.c      what the node is doing and waiting for, in numbers and words */
+#ifndef QUDRC_NODE_H
+#define QUDRC_NODE_H
+
+#include "proto/census/gossip.h"
+#include "proto/link/in_links.h"
+#include "proto/node/epoch.h"
+
+enum { NODE_EARLY_MESSAGES = 32, NODE_PAST_EPOCHS = 16 };
+
+/* Data that came before this node had opened the sender's epoch. */
+typedef struct {
+    wire_header header;
+    uint32_t label;
+    base_buffer pieces;
+} node_early_message;
+
+struct qudrc_node {
+    qudrc_options options;
+    qudrc_actions actions;
+    aladin_memory memory;
+    uint64_t columns_hash; /* of the columns that the memory is for */
+    sender out;
+    in_links in;
+    census table;
+    gossip greetings;
+    epoch *current; /* the last one opened; it stays while the view is in doubt, and may resume */
+    node_early_message early[NODE_EARLY_MESSAGES];
+    size_t early_count;
+
+    bool claims_stale;
+    bool settled;  /* the current epoch is the one that the view calls for */
+    bool openable; /* the view will do for an epoch once it has stood long enough */
+    uint32_t peers;
+    uint64_t past_epochs[NODE_PAST_EPOCHS]; /* opened in this generation */
+    size_t past_count;
+    uint64_t evaluated_us, view_since_us, unsettled_since_us;
+
+    session *working; /* in qudrc_node_work */
+    uint64_t work_began_us;
+    bool work_returned;
+    bool reported, finished, farewell_heard;
+    unsigned farewells_left;
+    bool got_pieces;
+    uint64_t started_us, polled_us, active_us, pulse_us, farewell_us, chores_us, complained_us;
+
+    qudrc_totals totals;
+    uint64_t past_steps;
+    uint64_t rejected[QUDRC_REJECT_CAUSES];
+    uint32_t round;
+    double primal_residual, dual_residual, level;
+};
+
+void node_log(const qudrc_node *node, qudrc_log_level level, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us);
+/* Ends the node, with a failed result unless it has given its one result already. */
+void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us);
+/* Sets the iterate back to the start. */
+void node_forget(qudrc_node *node);
+
+void receive_deliver_early(qudrc_node *node);
+
+/* Returns when to call it again, if nothing comes in. */
+uint64_t membership_update(qudrc_node *node, uint64_t now_us);
+/* Takes new tokens, which makes the cluster open a new epoch. */
+void membership_renew(qudrc_node *node);
+void membership_close_epoch(qudrc_node *node);
+
+uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us);
+/* Raises the loss that the sender reckons with to what this node sees, and returns that, coded. */
+int64_t lifecycle_note_loss(qudrc_node *node);
+/* Stops waiting for the others to have their result. */
+void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us);
+
+void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *out);
+
+#endif

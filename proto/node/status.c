@@ -1,0 +1,198 @@
+/* What a node is doing and whom it waits for, in numbers and in words. */
+#include "proto/node/node.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { SHOWN_ITEMS = 6 };
+
+/* One clause of the explanation: a lead, then a few items and the number of the rest. */
+typedef struct {
+    base_buffer *out;
+    size_t start;
+    const char *lead;
+    size_t count;
+} clause;
+
+static void add_item(clause *self, const char *item)
+{
+    if (self->count == 0)
+        base_printf(self->out, "%s%s", self->out->size > self->start ? "; " : "", self->lead);
+    if (self->count < SHOWN_ITEMS)
+        base_printf(self->out, "%s%.80s", self->count ? ", " : "", item);
+    self->count++;
+}
+
+/* Ends the clause, and starts the next. Returns whether it had any items. */
+static bool next_clause(clause *self, const char *tail, const char *lead)
+{
+    size_t count = self->count;
+    if (count > SHOWN_ITEMS)
+        base_printf(self->out, " and %zu more", count - SHOWN_ITEMS);
+    if (count)
+        base_printf(self->out, "%s", tail);
+    self->lead = lead;
+    self->count = 0;
+    return count > 0;
+}
+
+/* A member that is no longer heard of, although one of its out-neighbours is. */
+static bool is_lost(const qudrc_node *node, uint32_t rank)
+{
+    const epoch *last = node->current;
+    if (census_find_name(&node->table, last->members[rank].name))
+        return false;
+    for (uint32_t port = 0; port < graph_degree(&last->network.out, rank); port++) {
+        uint32_t to = last->network.edges[graph_edge_at(&last->network.out, rank, port)].to;
+        if (census_find_name(&node->table, last->members[to].name))
+            return true;
+    }
+    return false;
+}
+
+static void explain_missing(const qudrc_node *node, clause *text)
+{
+    const qudrc_options *options = &node->options;
+    text->lead = "lost ";
+    for (uint32_t rank = 0; node->current && rank < node->current->network.node_count; rank++)
+        if (is_lost(node, rank))
+            add_item(text, node->current->members[rank].name);
+    bool lost = next_clause(text, "", "no word from ");
+    for (size_t i = 0; !lost && i < options->roster_count; i++)
+        if (!census_find_name(&node->table, options->roster[i]))
+            add_item(text, options->roster[i]);
+    next_clause(text, "", "");
+}
+
+static void explain_links(const qudrc_node *node, clause *text)
+{
+    const census *table = &node->table;
+    const qudrc_options *options = &node->options;
+    text->lead = "no path leads back from out-neighbour ";
+    for (size_t link = 0; link < options->out_count && options->out_labels; link++)
+        if (table->view.own_edges[link] == GRAPH_NONE)
+            add_item(text, options->out_labels[link]);
+    next_clause(text, " (not running, blocked, or not strongly connected)", "nothing comes from ");
+    for (size_t i = 0; i < table->count; i++) {
+        const census_record *record = table->records[i];
+        char item[QUDRC_MAX_NAME + 32];
+        snprintf(item, sizeof item, "%s's out-neighbour %u", record->name, record->first_open + 1);
+        if (record->member && record->open_count && record != table->own)
+            add_item(text, item);
+    }
+    next_clause(text, "", "no node is heard by ");
+    for (size_t i = 0; i < table->count; i++)
+        if (table->records[i]->upstream && table->records[i]->claim_count == 0)
+            add_item(text, table->records[i]->name);
+    next_clause(text, "", "the graph is not strongly connected: no path leads to ");
+    for (size_t i = 0; table->view.complete && i < table->count; i++)
+        if (table->records[i]->upstream && !table->records[i]->member)
+            add_item(text, table->records[i]->name);
+    next_clause(text, "", "");
+}
+
+static void explain_census(const qudrc_node *node, base_buffer *out)
+{
+    const census_view *view = &node->table.view;
+    const qudrc_options *options = &node->options;
+    clause text = {.out = out, .start = out->size};
+    qudrc_error item;
+    explain_missing(node, &text);
+    explain_links(node, &text);
+    if (view->member_count < options->min_nodes)
+        qudrc_fail(&item, "%u strongly connected, but cluster.min_nodes is %u", view->member_count,
+                   options->min_nodes);
+    else if (options->nodes && !view->peers && view->member_count != options->nodes)
+        qudrc_fail(&item, "%u strongly connected, but cluster.nodes is %u", view->member_count,
+                   options->nodes);
+    else
+        qudrc_fail(&item, "%u strongly connected so far", view->member_count);
+    add_item(&text, item.message);
+    if (node->rejected[QUDRC_REJECT_SEAL])
+        base_printf(out, "; some datagrams are sealed with another key");
+    if (node->table.own->claim_count == QUDRC_MAX_DEGREE && node->rejected[QUDRC_REJECT_LIMIT])
+        base_printf(out, "; more than %d links lead here, which is the limit", QUDRC_MAX_DEGREE);
+}
+
+void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *out)
+{
+    const epoch *current = node->current;
+    uint32_t busy = node->greetings.status.busy;
+    if (!current || !node->settled)
+        explain_census(node, out);
+    else if (current->stage != EPOCH_AVERAGING && current->stage != EPOCH_PARTING)
+        return;
+    else if (busy && busy - 1 != current->exchanges.rank && now_us < node->active_us + 2 * SECOND)
+        base_printf(out, "%s to end its local solve", current->members[busy - 1].name);
+    else if (current->exchanges.awaited < current->exchanges.in_count)
+        base_printf(out, "a frame from %s%s", epoch_in_name(current, current->exchanges.awaited),
+                    now_us < node->active_us + 15 * SECOND
+                        ? ""
+                        : ", although all nodes are up: does a link drop large datagrams, or do "
+                          "the nodes differ in cluster.min_nodes?");
+}
+
+static const char *phase(const qudrc_node *node)
+{
+    static const char *const names[] = {[EPOCH_READY] = "computing",
+                                        [EPOCH_COMPUTING] = "computing",
+                                        [EPOCH_AVERAGING] = "averaging",
+                                        [EPOCH_PARTING] = "lingering",
+                                        [EPOCH_OVER] = "idle"};
+    if (node->finished)
+        return "finished";
+    return node->settled ? names[node->current->stage] : "census";
+}
+
+static void describe_links(const qudrc_node *node, uint64_t now_us, qudrc_status *status)
+{
+    const epoch *current = node->current;
+    status->out_count = node->options.out_count;
+    for (size_t link = 0; link < status->out_count; link++) {
+        const sender_link *out = &node->out.links[link];
+        status->out[link] = (qudrc_link_status){.datagrams = out->counters[0] + out->counters[1],
+                                                .bytes = out->bytes,
+                                                .repeated = out->counters[1]};
+    }
+    for (uint32_t port = 0; current && port < current->exchanges.out_count; port++)
+        memcpy(status->out[current->pace.ports[port].link].peer, epoch_out_name(current, port),
+               QUDRC_MAX_NAME + 1);
+    status->in_count = 0;
+    for (size_t i = 0; i < node->in.count && status->in_count < QUDRC_MAX_DEGREE; i++) {
+        const in_link *link = &node->in.links[i];
+        if (!link->alive && link->port == GRAPH_NONE)
+            continue;
+        qudrc_link_status *in = &status->in[status->in_count++];
+        *in = (qudrc_link_status){.datagrams = link->datagrams,
+                                  .bytes = link->bytes,
+                                  .lost = link->lost,
+                                  .silent_us = now_us - BASE_MIN(link->heard_us, now_us)};
+        if (current && link->port != GRAPH_NONE)
+            memcpy(in->peer, epoch_in_name(current, link->port), sizeof in->peer);
+    }
+}
+
+void qudrc_node_status(const qudrc_node *node, uint64_t now_us, qudrc_status *status)
+{
+    const epoch *current = node->current;
+    status->phase = phase(node);
+    status->epoch = current ? current->digest : 0;
+    status->round = node->round;
+    status->nodes = node->table.view.member_count;
+    status->diameter = current ? current->exchanges.diameter : 0;
+    status->primal_residual = node->primal_residual;
+    status->dual_residual = node->dual_residual;
+    status->level = node->level;
+    memcpy(status->rejected, node->rejected, sizeof status->rejected);
+    status->totals = node_totals(node, now_us);
+    status->buffered_bytes = 0;
+    for (uint32_t i = 0; current && i < current->exchanges.out_count; i++)
+        status->buffered_bytes += current->exchanges.out[i].bytes;
+    for (uint32_t i = 0; current && i < current->exchanges.in_count; i++)
+        status->buffered_bytes += current->exchanges.in[i].bytes;
+    base_buffer text = {0};
+    status_explain_wait(node, now_us, &text);
+    snprintf(status->waiting_for, sizeof status->waiting_for, "%s", base_text(&text));
+    base_buffer_free(&text);
+    describe_links(node, now_us, status);
+}

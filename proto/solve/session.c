@@ -1,0 +1,256 @@
+#include "proto/solve/session.h"
+
+#include <math.h>
+#include <string.h>
+
+/* The maxima of the first exchange. */
+enum { OBJECTOR, DIGEST_HIGH, DIGEST_LOW, NAMER, NOT_QUADRATIC, NOT_CURVED, INTRODUCTION_RIDERS };
+
+/* A term's maximum is a hash of its value with the node's rank in the low bits. */
+enum { RANK_BITS = 12, RANK_MASK = (1 << RANK_BITS) - 1 };
+#define NO_SAY INT64_MIN
+
+static int64_t digest(const base_buffer *text)
+{
+    return (int64_t)(base_hash(base_text(text), text->size) >> 2);
+}
+
+static void announcing(session *self)
+{
+    if (announce_advance(&self->announcement, &self->exchange))
+        self->after_announcement(self);
+}
+
+static void announce(session *self, uint32_t speaker, const char *text, session_stage *then)
+{
+    announce_start(&self->announcement, speaker == self->cluster.rank ? text : NULL,
+                   &self->exchange);
+    self->next = announcing;
+    self->after_announcement = then;
+}
+
+static void fail(session *self)
+{
+    self->outcome = QUDRC_FAILED;
+    self->next = NULL;
+}
+
+static void report_objection(session *self)
+{
+    base_printf(&self->reason, "%s", base_text(&self->announcement.text));
+    fail(self);
+}
+
+static void report_fault(session *self)
+{
+    base_printf(&self->reason, "on %s: ", self->members[self->loop.faulty]);
+    report_objection(self);
+}
+
+static void solving(session *self)
+{
+    uint32_t round = self->loop.round;
+    aladin_state state = rounds_advance(&self->loop);
+    self->round_ended = self->loop.round != round;
+    if (self->round_ended && self->options->want_objective && aladin_healthy(&self->loop))
+        self->objective = model_objective(&self->problem, self->loop.z, self->cluster.node_count);
+    if (state == ALADIN_FAULT) {
+        announce(self, self->loop.faulty, self->loop.fault.message, report_fault);
+    } else if (state == ALADIN_STOPPED) {
+        session_conclude(self);
+        self->next = NULL;
+    }
+}
+
+static void start_solving(session *self)
+{
+    aladin_init(&self->loop, &self->problem, &self->options->solver, self->cluster, self->memory,
+                &self->exchange);
+    rounds_begin(&self->loop);
+    self->next = solving;
+}
+
+static void announce_term(session *self, uint32_t speaker, session_stage *then)
+{
+    base_buffer value = {0};
+    terms_write(self->disputed, &self->problem, &self->options->solver, &value);
+    announce(self, speaker, base_text(&value), then);
+    base_buffer_free(&value);
+}
+
+static void report_dispute(session *self)
+{
+    terms_side first = {self->members[self->speakers[0]], self->first_value};
+    terms_side second = {self->members[self->speakers[1]], base_text(&self->announcement.text)};
+    terms_describe_difference(self->disputed, first, second, &self->reason);
+    fail(self);
+}
+
+static void hear_second_side(session *self)
+{
+    self->first_value = base_copy_text(base_text(&self->announcement.text));
+    announce_term(self, self->speakers[1], report_dispute);
+}
+
+static void compare_terms(session *self)
+{
+    for (term which = 0; which < TERM_COUNT; which++) {
+        int64_t high = self->exchange.maxima[2 * which];
+        int64_t low = wrap_subtract(0, self->exchange.maxima[2 * which + 1]);
+        if (high == NO_SAY || high >> RANK_BITS == low >> RANK_BITS)
+            continue;
+        uint32_t a = (uint32_t)(high & RANK_MASK) % self->cluster.node_count;
+        uint32_t b = (uint32_t)(low & RANK_MASK) % self->cluster.node_count;
+        self->disputed = which;
+        self->speakers[0] = BASE_MIN(a, b);
+        self->speakers[1] = BASE_MAX(a, b);
+        announce_term(self, self->speakers[0], hear_second_side);
+        return;
+    }
+    start_solving(self);
+}
+
+static void offer_terms(session *self)
+{
+    base_buffer value = {0};
+    exchange_prepare(&self->exchange, QUDRC_TREE, 0, 2 * TERM_COUNT);
+    for (term which = 0; which < TERM_COUNT; which++) {
+        value.size = 0;
+        terms_write(which, &self->problem, &self->options->solver, &value);
+        int64_t key = (digest(&value) & ~(int64_t)RANK_MASK) | self->cluster.rank;
+        self->exchange.maxima[2 * which] = value.size ? key : NO_SAY;
+        self->exchange.maxima[2 * which + 1] = value.size ? -key : NO_SAY;
+    }
+    base_buffer_free(&value);
+    self->next = compare_terms;
+}
+
+static void adopt_names(session *self)
+{
+    model_adopt(&self->problem, base_text(&self->announcement.text));
+    offer_terms(self);
+}
+
+static void list_names(const session *self, base_buffer *out)
+{
+    if (self->options->problem.names)
+        model_list_names(&self->options->problem, false, out);
+}
+
+/* Nodes with the same digest can start at once. Otherwise they may still agree, once their columns
+ * are in the same order and the terms in which some have no say are set aside. */
+static void compare_digests(session *self)
+{
+    const int64_t *maxima = self->exchange.maxima;
+    uint32_t node_count = self->cluster.node_count;
+    self->cluster.quadratic = !maxima[NOT_QUADRATIC];
+    self->cluster.curved = !maxima[NOT_CURVED];
+    if (maxima[OBJECTOR]) {
+        announce(self, exchange_raised_by(maxima[OBJECTOR], node_count), self->objection,
+                 report_objection);
+    } else if (wrap_add(maxima[DIGEST_HIGH], maxima[DIGEST_LOW]) == 0) {
+        start_solving(self);
+    } else if (maxima[NAMER]) {
+        base_buffer names = {0};
+        list_names(self, &names);
+        announce(self, exchange_raised_by(maxima[NAMER], node_count), base_text(&names),
+                 adopt_names);
+        base_buffer_free(&names);
+    } else {
+        offer_terms(self);
+    }
+}
+
+static void introduce(session *self)
+{
+    const qudrc_problem *own = &self->options->problem;
+    base_buffer all = {0};
+    model_init(&self->problem, own);
+    list_names(self, &all);
+    for (term which = TERM_COLUMNS + 1; which < TERM_COUNT; which++) {
+        base_append(&all, "", 1);
+        terms_write(which, &self->problem, &self->options->solver, &all);
+    }
+    exchange_prepare(&self->exchange, QUDRC_TREE, 0, INTRODUCTION_RIDERS);
+    int64_t *maxima = self->exchange.maxima;
+    maxima[OBJECTOR] = self->objection[0] ? exchange_raise(self->cluster.rank) : 0;
+    maxima[DIGEST_HIGH] = digest(&all);
+    maxima[DIGEST_LOW] = -maxima[DIGEST_HIGH];
+    maxima[NAMER] = own->names ? exchange_raise(self->cluster.rank) : 0;
+    maxima[NOT_QUADRATIC] = !own->cost.quadratic;
+    maxima[NOT_CURVED] = !own->cost.curvature;
+    base_buffer_free(&all);
+    self->next = compare_digests;
+}
+
+session *session_new(const qudrc_options *options, aladin_memory *memory,
+                     const char *const *members, uint32_t node_count, uint32_t rank,
+                     const char *objection)
+{
+    session *self = base_alloc(1, sizeof *self);
+    self->options = options;
+    self->memory = memory;
+    self->cluster = (aladin_cluster){.rank = rank, .node_count = node_count};
+    self->members = base_alloc(node_count, sizeof(char *));
+    for (uint32_t i = 0; i < node_count; i++)
+        self->members[i] = base_copy_text(members[i]);
+    self->objection = base_copy_text(objection);
+    self->next = introduce;
+    return self;
+}
+
+void session_free(session *self)
+{
+    if (!self)
+        return;
+    for (uint32_t i = 0; i < self->cluster.node_count; i++)
+        free(self->members[i]);
+    free(self->members);
+    free(self->objection);
+    free(self->first_value);
+    exchange_free(&self->exchange);
+    model_free(&self->problem);
+    aladin_free(&self->loop);
+    base_buffer_free(&self->announcement.text);
+    base_buffer_free(&self->reason);
+    base_buffer_free(&self->advice);
+    free(self);
+}
+
+void session_advance(session *self)
+{
+    self->round_ended = false;
+    self->objective = NAN;
+    self->next(self);
+}
+
+void session_describe_round(const session *self, qudrc_round *round)
+{
+    const aladin *loop = &self->loop;
+    const aladin_memory *memory = self->memory;
+    *round = (qudrc_round){
+        .round = loop->round,
+        .primal_residual = loop->measures.primal,
+        .dual_residual = loop->measures.dual,
+        .level = loop->measures.level,
+        .objective = self->objective,
+        .dimension = self->problem.dimension,
+        .x = loop->last_x,
+        .z = loop->z,
+        .names = self->problem.names,
+        .iterate = {memory->z, memory->lambda, memory->primal_scale, memory->dual_scale}};
+}
+
+void session_describe_result(const session *self, qudrc_result *result)
+{
+    bool failed = self->outcome == QUDRC_FAILED;
+    *result = (qudrc_result){.outcome = self->outcome,
+                             .reason = base_text(&self->reason),
+                             .advice = base_text(&self->advice),
+                             .dimension = failed ? 0 : self->problem.dimension,
+                             .z = failed ? NULL : self->loop.z,
+                             .names = failed ? NULL : self->problem.names,
+                             .rounds = self->loop.round,
+                             .nodes = self->cluster.node_count,
+                             .members = (const char *const *)self->members};
+}

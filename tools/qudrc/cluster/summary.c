@@ -1,0 +1,149 @@
+#include "tools/qudrc/cluster/summary.h"
+
+#include "tools/qudrc/common/display.h"
+
+#include <math.h>
+#include <string.h>
+
+static bool failed(const json_t *report)
+{
+    return strcmp(emit_get_text(report, "status"), qudrc_outcome_name(QUDRC_FAILED)) == 0;
+}
+
+static bool same_bits(const json_t *a, const json_t *b)
+{
+    for (size_t j = 0; j < json_array_size(a); j++)
+        if (!signbit(json_real_value(json_array_get(a, j))) !=
+            !signbit(json_real_value(json_array_get(b, j))))
+            return false;
+    return json_equal(a, b);
+}
+
+/* What the two results differ in, or NULL. */
+static const char *difference(const json_t *a, const json_t *b)
+{
+    static const char *const agreed[] = {"members", "status", "names"};
+    for (size_t i = 0; i < BASE_COUNT(agreed); i++)
+        if (!json_equal(json_object_get(a, agreed[i]), json_object_get(b, agreed[i])))
+            return agreed[i];
+    return same_bits(json_object_get(a, "z"), json_object_get(b, "z")) ? NULL : "z";
+}
+
+static void add_totals(json_t *sum, const json_t *report)
+{
+    static const char *const summed[] = {"bytes_sent", "datagrams_sent", "bytes_received",
+                                         "datagrams_received", "datagrams_repeated"};
+    static const char *const largest[] = {"rounds", "steps", "seconds"};
+    for (size_t i = 0; i < BASE_COUNT(summed); i++)
+        json_object_set_new(
+            sum, summed[i],
+            json_integer(emit_get_count(sum, summed[i]) + emit_get_count(report, summed[i])));
+    for (size_t i = 0; i < BASE_COUNT(largest); i++)
+        if (emit_get_real(report, largest[i]) > emit_get_real(sum, largest[i]))
+            json_object_set(sum, largest[i], json_object_get(report, largest[i]));
+}
+
+/* A node may hold one class only, or no table at all: each adds what it knows. */
+static void add_cost(json_t *sum, const json_t *report)
+{
+    json_t *known = json_object_get(sum, "cost");
+    json_t *cost = json_object_get(report, "cost");
+    if (!*emit_get_text(known, "target") && *emit_get_text(cost, "target"))
+        json_object_update(known, cost);
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(cost, key, value)
+    {
+        if (json_is_null(json_object_get(known, key)))
+            json_object_set(known, key, value);
+    }
+}
+
+void summary_fail(summary *self, const char *reason)
+{
+    if (!self->report)
+        self->report = json_pack("{si}", "version", REPORT_VERSION);
+    if (!failed(self->report))
+        report_fail(self->report, reason);
+}
+
+void summary_add(summary *self, json_t *report)
+{
+    if (!self->report) {
+        self->first = base_copy_text(emit_get_text(report, "name"));
+        self->report = report;
+        json_object_del(report, "name");
+        return;
+    }
+    const char *differs = difference(self->report, report);
+    if (failed(report) && !failed(self->report)) {
+        report_fail(self->report, emit_get_text(report, "reason"));
+        json_object_set(self->report, "advice", json_object_get(report, "advice"));
+    } else if (differs && !failed(self->report)) {
+        qudrc_error error;
+        qudrc_fail(&error, "the results of %s and %s differ in %s: they were not one cluster",
+                   self->first, emit_get_text(report, "name"), differs);
+        report_fail(self->report, error.message);
+    }
+    add_totals(self->report, report);
+    add_cost(self->report, report);
+    json_decref(report);
+}
+
+static void print_model(const json_t *report)
+{
+    const json_t *z = json_object_get(report, "z");
+    const json_t *names = json_object_get(report, "names");
+    size_t width = strlen("z1000");
+    for (size_t j = 0; j < json_array_size(names); j++)
+        width = BASE_MAX(width, display_width(json_string_value(json_array_get(names, j))));
+    for (size_t j = 0; j < json_array_size(z); j++) {
+        char numbered[32];
+        snprintf(numbered, sizeof numbered, "z%zu", j + 1);
+        const char *name = json_string_value(json_array_get(names, j));
+        fputs("  ", stdout);
+        display_padded(name ? name : numbered, width, stdout);
+        printf("  % .8g\n", json_real_value(json_array_get(z, j)));
+    }
+}
+
+static void print_for_people(const json_t *report)
+{
+    print_model(report);
+    printf("\n%s: %s\n", emit_get_text(report, "status"), emit_get_text(report, "reason"));
+    if (*emit_get_text(report, "advice"))
+        printf("advice: %s\n", emit_get_text(report, "advice"));
+    printf("%lld nodes (diameter %lld), all with the same z\n", emit_get_count(report, "nodes"),
+           emit_get_count(report, "diameter"));
+    printf("%lld rounds, %lld steps, %s in %lld datagrams, %.3f s\n",
+           emit_get_count(report, "rounds"), emit_get_count(report, "steps"),
+           display_bytes((double)emit_get_count(report, "bytes_sent")).text,
+           emit_get_count(report, "datagrams_sent"), emit_get_real(report, "seconds"));
+}
+
+int summary_finish(summary *self, bool json)
+{
+    if (!self->report)
+        summary_fail(self, "no node gave a result");
+    const json_t *report = self->report;
+    if (failed(report)) {
+        const char *advice = emit_get_text(report, "advice");
+        fprintf(stderr, "failed: %s\n", emit_get_text(report, "reason"));
+        if (*advice)
+            fprintf(stderr, "advice: %s\n", advice);
+    }
+    if (json)
+        emit_line(report, stdout);
+    else if (!failed(report))
+        print_for_people(report);
+    int code = report_exit_code(report);
+    summary_free(self);
+    return code;
+}
+
+void summary_free(summary *self)
+{
+    json_decref(self->report);
+    free(self->first);
+    *self = (summary){0};
+}

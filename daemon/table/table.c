@@ -1,9 +1,4 @@
-/* Reads a table's rows, once table_layout has found where they start. */
 #include "daemon/table/table.h"
-
-#include "daemon/system/memory.h"
-#include "daemon/table/table_layout.h"
-#include "daemon/text/number.h"
 
 #include <math.h>
 #include <string.h>
@@ -11,14 +6,14 @@
 /* A cell of text is a quiet NaN whose payload is the text's offset in table.texts. */
 #define TEXT_CELL UINT64_C(0x7ff8000000000000)
 
-typedef struct {
-    table *table;
-    const table_options *options;
-    base_buffer scratch;
-    size_t unclear_line; /* of the first number, like 1,234, read before the mark was known */
-    char unclear[NUMBER_TEXT_BYTES];
-    bool unclear_comma;
-} reading;
+double table_add_text(table *self, const char *text)
+{
+    uint64_t bits = TEXT_CELL | self->texts.size;
+    base_append(&self->texts, text, strlen(text) + 1);
+    double cell = 0;
+    memcpy(&cell, &bits, sizeof cell);
+    return cell;
+}
 
 const char *table_text(const table *self, size_t row, size_t column)
 {
@@ -37,224 +32,6 @@ bool table_is_missing(const char *text)
         if (text_same(text, marks[i]))
             return true;
     return false;
-}
-
-/* The first number that only one decimal mark explains sets the mark for the file. */
-static bool learn_mark(reading *self, const char *text, size_t line, double *value)
-{
-    double with_comma = 0;
-    bool point = number_parse_spelled(text, '.', value);
-    bool comma = number_parse_spelled(text, ',', &with_comma);
-    if (point && comma && strpbrk(text, ".,")) {
-        if (!self->unclear_line) {
-            self->unclear_line = line;
-            snprintf(self->unclear, sizeof self->unclear, "%s", text);
-        }
-        self->unclear_comma |= strchr(text, ',') != NULL;
-        return false;
-    }
-    if (point != comma)
-        self->table->decimal_mark = point ? '.' : ',';
-    *value = point ? *value : with_comma;
-    return point || comma;
-}
-
-static double read_cell(reading *self, const char *text, size_t line)
-{
-    table *out = self->table;
-    double value = 0;
-    if (out->decimal_mark ? number_parse_spelled(text, out->decimal_mark, &value)
-                          : learn_mark(self, text, line, &value))
-        return value;
-    uint64_t bits = TEXT_CELL | out->texts.size;
-    base_append(&out->texts, text, strlen(text) + 1);
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
-
-/* Reads a full row with no quotes, which is most rows of most files, without copying its numbers.
- * Returns the start of the next line, or NULL to leave the row to libcsv. */
-static const char *read_plain_row(reading *self, table_place at, double *row)
-{
-    const table *out = self->table;
-    const char stops[] = {out->separator, '\n', '"', '\0'};
-    const char mark = out->decimal_mark == out->separator ? 0 : out->decimal_mark;
-    const char *c = at.text;
-    for (size_t j = 0; j < out->columns; j++) {
-        char wanted = j + 1 < out->columns ? out->separator : '\n';
-        const char *end = number_scan(c, mark, &row[j]);
-        if (!end || *end != wanted) {
-            end = c + strcspn(c, stops);
-            if (*end != wanted || *c == '#')
-                return NULL;
-            self->scratch.size = 0;
-            base_append(&self->scratch, c, (size_t)(end - c));
-            const char *text = text_trim(self->scratch.data);
-            if (!*text)
-                return NULL;
-            row[j] = read_cell(self, text, at.line);
-        }
-        c = end + 1;
-    }
-    return c;
-}
-
-static bool read_record(reading *self, const table_record *record, qudrc_error *error)
-{
-    table *out = self->table;
-    size_t line = record->start.line;
-    bool fits = record->count >= out->columns && record->used <= out->columns;
-    if (!fits && record->start.text[0] == '#' && !table_is_missing(record->cells[0]))
-        return true;
-    if (record->count < out->columns && self->options->drop_short_rows) {
-        out->short_rows++;
-        return true;
-    }
-    if (record->count < out->columns)
-        return qudrc_fail(error,
-                          "%s:%zu: the row has %zu of %zu cells, so column %zu is missing: mend "
-                          "the line, or set cost.missing = drop",
-                          out->path, line, record->count, out->columns, record->count + 1);
-    if (!fits)
-        return qudrc_fail(error,
-                          "%s:%zu: the row has %zu cells but the table has %zu columns: quote a "
-                          "cell that has the separator in it, or mend the header",
-                          out->path, line, record->used, out->columns);
-    for (size_t j = 0; j < out->columns; j++)
-        out->cells[out->rows * out->columns + j] = read_cell(self, record->cells[j], line);
-    out->lines[out->rows++] = line;
-    return true;
-}
-
-static bool read_rows(reading *self, table_place start, qudrc_error *error)
-{
-    table *out = self->table;
-    table_records records;
-    table_record record = {0};
-    table_records_init(&records, start, out->separator);
-    bool ok = true;
-    while (ok && *records.at.text) {
-        const char *next = read_plain_row(self, records.at, out->cells + out->rows * out->columns);
-        if (next) {
-            out->lines[out->rows++] = records.at.line++;
-            records.at.text = next;
-        } else if (table_records_next(&records, &record)) {
-            ok = read_record(self, &record, error);
-        }
-    }
-    if (records.open_quote)
-        ok = qudrc_fail(error, "%s:%zu: a quote opens here and is never closed", out->path,
-                        record.start.line);
-    table_record_free(&record);
-    table_records_free(&records);
-    return ok;
-}
-
-static bool make_room(table *self, const char *text, qudrc_error *error)
-{
-    size_t lines = 1;
-    const char *end = text;
-    for (; *(end = strchrnul(end, '\n')); end++)
-        lines++;
-    size_t rows = BASE_MIN(lines, (size_t)(end - text) / self->columns + 1) + 1;
-    self->cells = memory_large(rows, self->columns * sizeof(double));
-    self->lines = memory_large(rows, sizeof(size_t));
-    return (self->cells && self->lines) ||
-           qudrc_fail(error, "%s does not fit in memory: split it over more nodes", self->path);
-}
-
-/* Reads again the cells that came before the decimal mark was known. */
-static bool settle_mark(reading *self, qudrc_error *error)
-{
-    table *out = self->table;
-    if (!out->decimal_mark && self->unclear_line && (self->unclear_comma || out->separator == ';'))
-        return qudrc_fail(error,
-                          "%s:%zu: \"%s\" may have a decimal mark or a thousands separator, and no "
-                          "other number tells: set cost.decimal to point or comma",
-                          out->path, self->unclear_line, self->unclear);
-    out->decimal_mark = out->decimal_mark ? out->decimal_mark : '.';
-    for (size_t i = 0; self->unclear_line && i < out->rows; i++) {
-        for (size_t j = 0; j < out->columns; j++) {
-            const char *text = table_text(out, i, j);
-            double value = 0;
-            if (text && number_parse_spelled(text, out->decimal_mark, &value))
-                out->cells[i * out->columns + j] = value;
-        }
-    }
-    return true;
-}
-
-/* A row of totals would pass for data if its label stood in a column that is not used. */
-static bool check_last_row(const table *self, qudrc_error *error)
-{
-    static const char *const labels[] = {"total", "total:", "totals", "grand total", "sum"};
-    for (size_t j = 0; j < self->columns; j++) {
-        const char *text = table_text(self, self->rows - 1, j);
-        bool total = false;
-        for (size_t k = 0; text && k < BASE_COUNT(labels); k++)
-            total |= text_same(text, labels[k]);
-        for (size_t i = 0; total && i + 1 < self->rows; i++)
-            total = !table_text(self, i, j) || !text_same(table_text(self, i, j), text);
-        if (total && self->rows > 1)
-            return qudrc_fail(error, "%s:%zu: the last row, \"%s\", looks like totals: remove it",
-                              self->path, self->lines[self->rows - 1], text);
-    }
-    return true;
-}
-
-/* pandas and R write an index with no name, and name it so when they read it back. */
-static bool is_index(const table *self, size_t column)
-{
-    const char *name = self->names[column];
-    bool index = !*name || strncmp(name, "Unnamed: ", 9) == 0 || strcmp(name, "...1") == 0;
-    for (size_t i = 0; index && i < self->rows; i++) {
-        double value = self->cells[i * self->columns + column];
-        index = isnan(value) || (value >= 0 && value == floor(value));
-    }
-    return index;
-}
-
-static void drop_index(table *self)
-{
-    size_t count = 0;
-    while (self->names && count + 1 < self->columns && is_index(self, count))
-        free(self->names[count++]);
-    if (!count)
-        return;
-    size_t kept = self->columns - count;
-    memmove(self->names, self->names + count, kept * sizeof(char *));
-    for (size_t i = 0; i < self->rows; i++)
-        memmove(self->cells + i * kept, self->cells + i * self->columns + count,
-                kept * sizeof(double));
-    self->columns = kept;
-    self->index_columns = count;
-}
-
-bool table_parse(table *self, const char *path, const char *text, const table_options *options,
-                 qudrc_error *error)
-{
-    *self = (table){.path = base_copy_text(path), .decimal_mark = "\0.,"[options->decimal]};
-    reading state = {.table = self, .options = options};
-    table_place start;
-    bool ok = table_layout_find(self, text, options, &start, error) &&
-              make_room(self, start.text, error) && read_rows(&state, start, error) &&
-              (self->rows || qudrc_fail(error, "%s has no rows of data", path)) &&
-              settle_mark(&state, error) && check_last_row(self, error);
-    base_buffer_free(&state.scratch);
-    if (ok)
-        drop_index(self);
-    else
-        table_free(self);
-    return ok;
-}
-
-bool table_read(table *self, const char *path, const table_options *options, qudrc_error *error)
-{
-    *self = (table){0};
-    base_buffer text = {0};
-    bool ok = text_read(path, &text, error) && table_parse(self, path, text.data, options, error);
-    base_buffer_free(&text);
-    return ok;
 }
 
 void table_free(table *self)

@@ -42,6 +42,9 @@ void table_free(table *self);
 /* The cell's trimmed text, or NULL if it is a finite number. */
 const char *table_text(const table *self, size_t row, size_t column);
 
+/* For readers: keeps a text, and returns the cell that stands for it. */
+double table_add_text(table *self, const char *text);
+
 /* Whether text stands for a missing value: empty, NA, NaN, null, #N/A and the like. */
 bool table_is_missing(const char *text);
 

@@ -1,8 +1,4 @@
-/* An epoch's life: work and exchanges in turn until the solve ends, then the parting.
- *
- * A node joins one last, empty exchange once it has given its result. Whoever sees that exchange
- * end knows that all have theirs, says farewell on every link, and may leave. */
-#include "proto/node/node.h"
+#include "proto/node/lifecycle.h"
 
 #include <math.h>
 

@@ -1,5 +1,7 @@
-/* From the links that a node hears to an open epoch. */
-#include "proto/node/node.h"
+#include "proto/node/membership.h"
+
+#include "proto/node/receive.h"
+#include "proto/node/status.h"
 
 #include <inttypes.h>
 #include <math.h>

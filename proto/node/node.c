@@ -1,10 +1,11 @@
-/* A node's life: its start and reload, the poll, and giving up. */
-#include "proto/node/node.h"
+/* A node's life: its start and reload, the poll, and its time-outs. It calls membership and
+ * lifecycle, which call receive and status; all of them work on node_state. */
+#include "proto/node/lifecycle.h"
+#include "proto/node/membership.h"
+#include "proto/node/status.h"
 
 #include <math.h>
 #include <sodium.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 
 #define LINGER_US (20 * SECOND)
@@ -12,37 +13,6 @@
 #define FIRST_COMPLAINT_US (3 * SECOND)
 #define LONG_WORK_US (100 * MILLISECOND)
 #define OWN_PAUSE_US (2 * IN_LINK_IDLE_BEAT_US)
-
-void node_log(const qudrc_node *node, qudrc_log_level level, const char *format, ...)
-{
-    char text[QUDRC_MAX_MESSAGE];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    if (node->actions.log)
-        node->actions.log(node->actions.self, level, text);
-}
-
-qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us)
-{
-    qudrc_totals totals = node->totals;
-    totals.steps = node->past_steps + (node->current ? node->current->exchanges.steps : 0);
-    totals.elapsed_us = now_us - node->started_us;
-    return totals;
-}
-
-void node_forget(qudrc_node *node)
-{
-    const qudrc_options *options = &node->options;
-    size_t n = options->problem.dimension;
-    free(node->memory.z);
-    node->memory = (aladin_memory){.z = base_alloc(2 * n, sizeof(double))};
-    node->memory.lambda = node->memory.z + n;
-    if (options->solver.random_start)
-        qudrc_random_start(options->solver.seed, options->name, n, node->memory.z,
-                           node->memory.lambda);
-}
 
 static void take_options(qudrc_node *node, const qudrc_options *options)
 {
@@ -132,31 +102,6 @@ void qudrc_node_work_done(qudrc_node *node)
 bool qudrc_node_finished(const qudrc_node *node)
 {
     return node->finished;
-}
-
-void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us)
-{
-    node->finished = true;
-    if (node->reported && !node->options.stay)
-        return;
-    const char **members = base_alloc(node->table.count, sizeof *members);
-    qudrc_result result = {.outcome = QUDRC_FAILED,
-                           .reason = reason,
-                           .advice = "",
-                           .rounds = node->round,
-                           .members = members,
-                           .totals = node_totals(node, now_us)};
-    for (size_t i = 0; i < node->table.count; i++) {
-        if (!node->table.records[i]->member)
-            continue;
-        const char *name = node->table.records[i]->name;
-        size_t at = result.nodes++;
-        for (; at > 0 && strcmp(members[at - 1], name) > 0; at--)
-            members[at] = members[at - 1];
-        members[at] = name;
-    }
-    node->actions.result(node->actions.self, &result);
-    free(members);
 }
 
 /* Silence while this process was stopped says nothing about the others. */

@@ -1,5 +1,4 @@
-/* Datagrams coming in. Nothing is sent from here, and nothing is kept before the seal has held. */
-#include "proto/node/node.h"
+#include "proto/node/receive.h"
 
 static void reject(qudrc_node *node, qudrc_reject cause)
 {

@@ -1,5 +1,4 @@
-/* What a node is doing and whom it waits for, in numbers and in words. */
-#include "proto/node/node.h"
+#include "proto/node/status.h"
 
 #include <stdio.h>
 #include <string.h>

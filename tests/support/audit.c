@@ -1,6 +1,6 @@
 #include "tests/support/audit.h"
 
-#include "proto/node/node.h"
+#include "proto/node/node_state.h"
 
 #include <string.h>
 

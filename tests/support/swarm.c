@@ -1,6 +1,6 @@
 #include "tests/support/swarm.h"
 
-#include "proto/node/node.h"
+#include "proto/node/node_state.h"
 #include "tests/support/audit.h"
 #include "tests/support/scenario.h"
 

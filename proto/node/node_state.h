@@ -1,11 +1,7 @@
-/* The inside of a qudrc_node, shared by the files that make it up:
- *   node.c        its life, and the poll
- *   receive.c     datagrams coming in
- *   membership.c  from the links heard to an open epoch
- *   lifecycle.c   an epoch's life: work, exchanges, the result and the parting
- *   status.c      what the node is doing and waiting for, in numbers and words */
-#ifndef QUDRC_NODE_H
-#define QUDRC_NODE_H
+/* What a qudrc_node holds, and the few things that every part of it does: logging, counting and
+ * giving up. It calls no other part of the node. */
+#ifndef QUDRC_NODE_STATE_H
+#define QUDRC_NODE_STATE_H
 
 #include "proto/census/gossip.h"
 #include "proto/link/in_links.h"
@@ -63,21 +59,5 @@ qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us);
 void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us);
 /* Sets the iterate back to the start. */
 void node_forget(qudrc_node *node);
-
-void receive_deliver_early(qudrc_node *node);
-
-/* Returns when to call it again, if nothing comes in. */
-uint64_t membership_update(qudrc_node *node, uint64_t now_us);
-/* Takes new tokens, which makes the cluster open a new epoch. */
-void membership_renew(qudrc_node *node);
-void membership_close_epoch(qudrc_node *node);
-
-uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us);
-/* Raises the loss that the sender reckons with to what this node sees, and returns that, coded. */
-int64_t lifecycle_note_loss(qudrc_node *node);
-/* Stops waiting for the others to have their result. */
-void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us);
-
-void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *out);
 
 #endif

@@ -1,5 +1,7 @@
 #include "proto/average/averaging.h"
 
+#include "proto/average/engine.h"
+
 void averaging_init(averaging *self, const graph *network, uint32_t rank, uint64_t seed)
 {
     *self = (averaging){.network = network,
@@ -40,17 +42,9 @@ void averaging_free(averaging *self)
     *self = (averaging){0};
 }
 
-static uint64_t mark(const averaging *self, uint32_t step)
+static const engine *engine_of(const averaging *self)
 {
-    return (uint64_t)self->number << 32 | step;
-}
-
-static void start_engine(averaging *self)
-{
-    if (self->current->engine == QUDRC_TREE)
-        tree_start(self);
-    else
-        fqac_start(self);
+    return self->current->engine == QUDRC_TREE ? &tree_engine : &fqac_engine;
 }
 
 void averaging_start(averaging *self, exchange *next)
@@ -69,20 +63,20 @@ void averaging_start(averaging *self, exchange *next)
      * starts only then, since others take its frames as proof that all earlier ones came. */
     for (uint32_t port = 0; self->number == 1 && port < self->out_count; port++) {
         base_reserve(&self->frame, 0);
-        averaging_send(self, port, 0);
+        engine_send(self, port, 0);
     }
     if (self->links_proven)
-        start_engine(self);
+        engine_of(self)->start(self);
 }
 
 static bool prove_links(averaging *self)
 {
     for (wire_reader reader; self->awaited < self->in_count; self->awaited++)
-        if (!averaging_receive(self, &reader))
+        if (!engine_receive(self, &reader))
             return false;
     self->awaited = 0;
     self->links_proven = true;
-    start_engine(self);
+    engine_of(self)->start(self);
     return true;
 }
 
@@ -90,50 +84,12 @@ averaging_state averaging_advance(averaging *self)
 {
     if (!self->links_proven && !prove_links(self))
         return AVERAGING_WAITING;
-    averaging_state state =
-        self->current->engine == QUDRC_TREE ? tree_advance(self) : fqac_advance(self);
+    averaging_state state = engine_of(self)->advance(self);
     if (state == AVERAGING_DONE) {
         /* Every node took part, so every node has all the frames of earlier exchanges. */
         for (uint32_t port = 0; port < self->out_count; port++)
-            averaging_release(self, port, 0);
+            engine_release(self, port, 0);
         self->current = NULL;
     }
     return state;
-}
-
-void averaging_send(averaging *self, uint32_t port, uint32_t step)
-{
-    self->frame_bytes = BASE_MAX(self->frame.size, self->frame_bytes - self->frame_bytes / 8);
-    stream_put(&self->out[port], &self->frame, mark(self, step));
-}
-
-void averaging_release(averaging *self, uint32_t port, uint32_t step)
-{
-    stream_release(&self->out[port], mark(self, step));
-}
-
-bool averaging_receive(averaging *self, wire_reader *reader)
-{
-    if (!stream_take(&self->in[self->awaited], &self->frame))
-        return false;
-    *reader = wire_read(self->frame.data, self->frame.size);
-    return true;
-}
-
-void averaging_put_maxima(averaging *self)
-{
-    wire_put_vector(&self->frame, self->current->maxima, self->current->maximum_count + 1);
-}
-
-bool averaging_merge_maxima(averaging *self, wire_reader *reader)
-{
-    int64_t *maxima = self->current->maxima;
-    size_t count = self->current->maximum_count + 1;
-    bool rose = false;
-    wire_get_vector(reader, self->scratch, count);
-    for (size_t j = 0; j < count; j++) {
-        rose |= self->scratch[j] > maxima[j];
-        maxima[j] = BASE_MAX(maxima[j], self->scratch[j]);
-    }
-    return rose;
 }

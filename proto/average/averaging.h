@@ -1,5 +1,5 @@
 /* Runs an epoch's exchanges, one after another, over the streams to and from a node's neighbours.
- * The engines are in fqac.c and tree.c; they give the same integers. */
+ * Each exchange names its engine (engine.h). */
 #ifndef QUDRC_AVERAGING_H
 #define QUDRC_AVERAGING_H
 
@@ -58,22 +58,5 @@ void averaging_free(averaging *self);
 
 void averaging_start(averaging *self, exchange *next);
 averaging_state averaging_advance(averaging *self);
-
-/* ---- For the engines ---- */
-
-/* Sends self->frame. Frames of step 0 are released when this exchange ends, the rest by
- * averaging_release or when the next one ends. */
-void averaging_send(averaging *self, uint32_t port, uint32_t step);
-void averaging_release(averaging *self, uint32_t port, uint32_t step);
-/* Takes the next frame of the awaited port. It lasts until self->frame is written again. */
-bool averaging_receive(averaging *self, wire_reader *reader);
-void averaging_put_maxima(averaging *self);
-/* Returns whether any of them rose. */
-bool averaging_merge_maxima(averaging *self, wire_reader *reader);
-
-void fqac_start(averaging *self);
-averaging_state fqac_advance(averaging *self);
-void tree_start(averaging *self);
-averaging_state tree_advance(averaging *self);
 
 #endif

@@ -1,7 +1,7 @@
 /* Algorithm 2, finite-time quantized average consensus, in lock-step: a node ends step t when it
  * has the step-t frame of every in-neighbour. `fqac` and `fqac-plain` take the same steps, and
  * differ in how much of them a frame spells out. */
-#include "proto/average/averaging.h"
+#include "proto/average/engine.h"
 
 #include <string.h>
 
@@ -111,7 +111,7 @@ static void send_frame(averaging *self, uint32_t port, uint32_t count)
     wire_put(&self->frame, (state->maxima_changed ? HAS_MAXIMA : 0) | (bounds ? HAS_BOUNDS : 0) |
                                (state->spoiled ? SPOILED : 0) | count * TOKEN);
     if (state->maxima_changed)
-        averaging_put_maxima(self);
+        engine_put_maxima(self);
     if (bounds)
         put_bounds(self, base);
     if (count) {
@@ -122,7 +122,7 @@ static void send_frame(averaging *self, uint32_t port, uint32_t count)
         if (!is_plain(self))
             move_base(base, self->scratch, count, n);
     }
-    averaging_send(self, port, state->step);
+    engine_send(self, port, state->step);
 }
 
 /* Steps 1 to 4 (c). */
@@ -157,7 +157,7 @@ static bool absorb(averaging *self, wire_reader *reader)
     int64_t flags = wire_get_between(reader, 0, (elsewhere + 1) * TOKEN - 1);
     int64_t count = flags / TOKEN;
     if (flags & HAS_MAXIMA)
-        state->maxima_changed |= averaging_merge_maxima(self, reader);
+        state->maxima_changed |= engine_merge_maxima(self, reader);
     if (flags & HAS_BOUNDS)
         merge_bounds(self, reader, base);
     state->spoiled |= (flags & SPOILED) != 0;
@@ -173,7 +173,7 @@ static bool absorb(averaging *self, wire_reader *reader)
     return wire_consumed(reader);
 }
 
-void fqac_start(averaging *self)
+static void fqac_start(averaging *self)
 {
     fqac_state *state = &self->fqac;
     const exchange *current = self->current;
@@ -193,13 +193,13 @@ void fqac_start(averaging *self)
     begin_step(self);
 }
 
-averaging_state fqac_advance(averaging *self)
+static averaging_state fqac_advance(averaging *self)
 {
     fqac_state *state = &self->fqac;
     exchange *current = self->current;
     for (; self->awaited < self->in_count; self->awaited++) {
         wire_reader reader;
-        if (!averaging_receive(self, &reader))
+        if (!engine_receive(self, &reader))
             return AVERAGING_WAITING;
         if (!absorb(self, &reader))
             return AVERAGING_BROKEN;
@@ -208,7 +208,7 @@ averaging_state fqac_advance(averaging *self)
     /* Progress is the acknowledgement: a neighbour d hops upstream has ended step t - d. */
     for (uint32_t port = 0; port < self->out_count; port++)
         if (state->step >= self->return_hops[port])
-            averaging_release(self, port, state->step - self->return_hops[port]);
+            engine_release(self, port, state->step - self->return_hops[port]);
 
     if (state->step % window_steps(self) != 0 || state->spoiled) {
         begin_step(self);
@@ -223,3 +223,5 @@ averaging_state fqac_advance(averaging *self)
     }
     return AVERAGING_DONE;
 }
+
+const engine fqac_engine = {fqac_start, fqac_advance};

@@ -1,10 +1,10 @@
 /* The tree engine: partial sums travel along shortest paths to a root, which changes with every
  * exchange, and the result travels back out. That is 2(N - 1) frames. */
-#include "proto/average/averaging.h"
+#include "proto/average/engine.h"
 
 enum { STEP_UP, STEP_DOWN };
 
-void tree_start(averaging *self)
+static void tree_start(averaging *self)
 {
     uint32_t root = self->number % self->network->node_count;
     graph_search(self->network, root, GRAPH_TO_ROOT, &self->tree.up);
@@ -32,10 +32,10 @@ static void send_along(averaging *self, uint32_t step)
                             : !in_tree(&self->tree.down, network->edges[edge].to, edge))
             continue;
         if (!self->frame.size) {
-            averaging_put_maxima(self);
+            engine_put_maxima(self);
             wire_put_vector(&self->frame, self->current->values, self->current->value_count);
         }
-        averaging_send(self, port, step);
+        engine_send(self, port, step);
     }
 }
 
@@ -47,9 +47,9 @@ static averaging_state gather(averaging *self)
         wire_reader reader;
         if (!in_tree(&self->tree.up, self->network->edges[edge].from, edge))
             continue;
-        if (!averaging_receive(self, &reader))
+        if (!engine_receive(self, &reader))
             return AVERAGING_WAITING;
-        averaging_merge_maxima(self, &reader);
+        engine_merge_maxima(self, &reader);
         wire_get_vector(&reader, self->scratch, current->value_count);
         if (!wire_consumed(&reader))
             return AVERAGING_BROKEN;
@@ -79,14 +79,14 @@ static averaging_state await_result(averaging *self)
                     graph_edge_at(&self->network->in, self->rank, self->awaited)))
         self->awaited++;
     wire_reader reader;
-    if (!averaging_receive(self, &reader))
+    if (!engine_receive(self, &reader))
         return AVERAGING_WAITING;
-    averaging_merge_maxima(self, &reader);
+    engine_merge_maxima(self, &reader);
     wire_get_vector(&reader, self->current->values, self->current->value_count);
     return wire_consumed(&reader) ? AVERAGING_DONE : AVERAGING_BROKEN;
 }
 
-averaging_state tree_advance(averaging *self)
+static averaging_state tree_advance(averaging *self)
 {
     averaging_state state = self->tree.gathered ? AVERAGING_DONE : gather(self);
     if (state != AVERAGING_DONE)
@@ -101,3 +101,5 @@ averaging_state tree_advance(averaging *self)
     }
     return state;
 }
+
+const engine tree_engine = {tree_start, tree_advance};

@@ -21,18 +21,20 @@ enum {
     DATAGRAM_COST = WIRE_OVERHEAD + 40, /* with the IP, UDP and message headers */
 };
 
-void pacer_init(pacer *self, averaging *source, sender *out, uint32_t label)
+void pacer_init(pacer *self, const graph *network, uint32_t rank, pacer_source source, sender *out,
+                uint32_t label)
 {
     *self = (pacer){.source = source,
+                    .port_count = graph_degree(&network->out, rank),
                     .out = out,
                     .label = label,
-                    .random = base_mix(label) + source->rank,
-                    .ports = base_alloc(source->out_count, sizeof(pacer_port)),
+                    .random = base_mix(label) + rank,
+                    .ports = base_alloc(graph_degree(&network->out, rank), sizeof(pacer_port)),
                     .step_us = FIRST_STEP_US,
                     .usual_bytes = 2 * DATAGRAM_COST};
-    for (uint32_t port = 0; port < source->out_count; port++) {
-        uint32_t edge = graph_edge_at(&source->network->out, source->rank, port);
-        self->ports[port].link = source->network->edges[edge].link;
+    for (uint32_t port = 0; port < self->port_count; port++) {
+        uint32_t edge = graph_edge_at(&network->out, rank, port);
+        self->ports[port].link = network->edges[edge].link;
     }
 }
 
@@ -51,8 +53,8 @@ static double loss(const pacer *self)
 static double kept_bytes(const pacer *self, bool all)
 {
     double bytes = all ? 0 : DATAGRAM_COST;
-    for (uint32_t port = 0; port < self->source->out_count; port++) {
-        const stream *frames = &self->source->out[port];
+    for (uint32_t port = 0; port < self->port_count; port++) {
+        const stream *frames = &self->source.out[port];
         double link_bytes = frames->first < frames->end ? (double)frames->bytes + DATAGRAM_COST : 0;
         bytes = all ? bytes + link_bytes : BASE_MAX(bytes, link_bytes);
     }
@@ -72,9 +74,9 @@ void pacer_begin_step(pacer *self, uint64_t now_us)
 /* How many resending passes the loss accounts for in a step; 0 if most steps need none. */
 static unsigned passes_needed(const pacer *self)
 {
-    size_t datagrams = self->source->frame_bytes / STREAM_PIECE_BYTES + 1;
+    size_t datagrams = *self->source.frame_bytes / STREAM_PIECE_BYTES + 1;
     double missing = (double)datagrams * LINKS_AWAITED;
-    for (unsigned copy = copies_of(self, self->source->frame_bytes + DATAGRAM_COST); copy > 0;
+    for (unsigned copy = copies_of(self, *self->source.frame_bytes + DATAGRAM_COST); copy > 0;
          copy--)
         missing *= loss(self);
     unsigned passes = 0;
@@ -94,7 +96,7 @@ void pacer_end_step(pacer *self, uint64_t now_us)
         explained = LOSSY_PATIENCE + LOSSY_BACKOFF * explained;
     double cap = loss(self) > 0 ? LOSSY_PATIENCE : PATIENCE, gain = loss(self) > 0 ? 0.125 : 0.25;
     took_us = fmin(passes ? took_us / explained : took_us, cap * self->step_us + 100);
-    bool guessing = self->source->number <= GUESSED_EXCHANGES && took_us < self->step_us;
+    bool guessing = *self->source.exchange_number <= GUESSED_EXCHANGES && took_us < self->step_us;
     self->step_us += (guessing ? 0.5 : gain) * (took_us - self->step_us);
     self->usual_bytes += gain * (kept_bytes(self, false) - self->usual_bytes);
     self->step_began_us = now_us;
@@ -104,7 +106,7 @@ void pacer_end_step(pacer *self, uint64_t now_us)
 static uint64_t patience_us(const pacer *self)
 {
     /* In an epoch's first exchange, too little has been heard to say that nothing gets lost. */
-    bool wary = loss(self) > 0 || self->source->number == 1;
+    bool wary = loss(self) > 0 || *self->source.exchange_number == 1;
     double wait_us = wary ? LOSSY_PATIENCE * self->step_us + MILLISECOND
                           : PATIENCE * self->step_us + 20 * MILLISECOND;
     double scaled_us =
@@ -117,7 +119,7 @@ static uint64_t send_pieces(pacer *self, uint32_t port, uint64_t from, uint64_t 
 {
     base_buffer *message = sender_begin(self->out, WIRE_DATA);
     wire_put(message, self->label);
-    uint64_t next = stream_pack(&self->source->out[port], from, to, message);
+    uint64_t next = stream_pack(&self->source.out[port], from, to, message);
     sender_send(self->out, self->ports[port].link, repeat, now_us);
     return next;
 }
@@ -125,7 +127,7 @@ static uint64_t send_pieces(pacer *self, uint32_t port, uint64_t from, uint64_t 
 static void send_unsent(pacer *self, uint32_t port, uint64_t patience, uint64_t now_us)
 {
     pacer_port *state = &self->ports[port];
-    const stream *frames = &self->source->out[port];
+    const stream *frames = &self->source.out[port];
     /* Under loss, the last frame rides along with the next if both are small. */
     if (loss(self) > 0 && state->unsent > frames->first &&
         stream_piece_size(frames, state->unsent - 1) <= RIDE_ALONG_BYTES &&
@@ -148,7 +150,7 @@ static void send_unsent(pacer *self, uint32_t port, uint64_t patience, uint64_t 
 static void send_copies(pacer *self, uint64_t now_us)
 {
     for (unsigned copy = 1; copy < sender_copies(self->out->loss[0]); copy++) {
-        for (uint32_t port = 0; port < self->source->out_count; port++) {
+        for (uint32_t port = 0; port < self->port_count; port++) {
             const pacer_port *state = &self->ports[port];
             if (state->copy_bytes == 0 || copy >= copies_of(self, state->copy_bytes))
                 continue;
@@ -156,7 +158,7 @@ static void send_copies(pacer *self, uint64_t now_us)
                 next = send_pieces(self, port, next, state->unsent, true, now_us);
         }
     }
-    for (uint32_t port = 0; port < self->source->out_count; port++)
+    for (uint32_t port = 0; port < self->port_count; port++)
         self->ports[port].copy_bytes = 0;
 }
 
@@ -170,7 +172,7 @@ static uint64_t dither(pacer *self, double gap_us)
 static void resend(pacer *self, uint32_t port, uint64_t now_us)
 {
     pacer_port *state = &self->ports[port];
-    const stream *frames = &self->source->out[port];
+    const stream *frames = &self->source.out[port];
     uint64_t from = BASE_MAX(state->cursor, frames->first);
     if (from >= frames->end)
         from = frames->first;
@@ -189,7 +191,7 @@ static void resend(pacer *self, uint32_t port, uint64_t now_us)
 
 void pacer_excuse_stall(pacer *self, uint64_t now_us)
 {
-    for (uint32_t port = 0; loss(self) == 0 && port < self->source->out_count; port++)
+    for (uint32_t port = 0; loss(self) == 0 && port < self->port_count; port++)
         self->ports[port].resend_us = BASE_MAX(self->ports[port].resend_us, now_us + EXCUSE_US);
 }
 
@@ -197,9 +199,9 @@ uint64_t pacer_flush(pacer *self, uint64_t now_us)
 {
     uint64_t next_us = QUDRC_NEVER, patience = 0;
     bool may_burst = now_us >= self->burst_us;
-    for (uint32_t port = 0; port < self->source->out_count; port++) {
+    for (uint32_t port = 0; port < self->port_count; port++) {
         pacer_port *state = &self->ports[port];
-        const stream *frames = &self->source->out[port];
+        const stream *frames = &self->source.out[port];
         state->unsent = BASE_MAX(state->unsent, frames->first);
         if (may_burst && state->unsent < frames->end) {
             patience = patience ? patience : patience_us(self);

@@ -4,8 +4,9 @@
 #ifndef QUDRC_PACER_H
 #define QUDRC_PACER_H
 
-#include "proto/average/averaging.h"
+#include "proto/base/graph.h"
 #include "proto/link/sender.h"
+#include "proto/link/stream.h"
 
 typedef struct {
     uint32_t link;
@@ -16,8 +17,16 @@ typedef struct {
     uint64_t resend_us, pass_us;
 } pacer_port;
 
+/* The streams to pace, and two figures that their owner keeps up to date. */
 typedef struct {
-    averaging *source;
+    const stream *out; /* by port */
+    const uint32_t *exchange_number;
+    const size_t *frame_bytes; /* about the size of the larger frames lately sent */
+} pacer_source;
+
+typedef struct {
+    pacer_source source;
+    uint32_t port_count;
     sender *out;
     uint32_t label; /* names the epoch in every message */
     pacer_port *ports;
@@ -26,7 +35,8 @@ typedef struct {
     uint64_t step_began_us, burst_us, random;
 } pacer;
 
-void pacer_init(pacer *self, averaging *source, sender *out, uint32_t label);
+void pacer_init(pacer *self, const graph *network, uint32_t rank, pacer_source source, sender *out,
+                uint32_t label);
 void pacer_free(pacer *self);
 
 /* The resend timer is fitted to the time from one of these calls to the next pacer_end_step. */

@@ -90,7 +90,9 @@ epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memor
     }
     uint64_t seed = options->solver.seed + base_hash(options->name, strlen(options->name));
     averaging_init(&self->exchanges, &self->network, own, base_mix(seed));
-    pacer_init(&self->pace, &self->exchanges, out, self->label);
+    pacer_source source = {self->exchanges.out, &self->exchanges.number,
+                           &self->exchanges.frame_bytes};
+    pacer_init(&self->pace, &self->network, own, source, out, self->label);
     self->tokens = base_alloc(self->network.edge_count, sizeof(uint32_t));
     for (uint32_t e = 0; e < self->network.edge_count; e++) {
         const graph_edge *edge = &self->network.edges[e];

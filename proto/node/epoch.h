@@ -2,6 +2,7 @@
 #ifndef QUDRC_EPOCH_H
 #define QUDRC_EPOCH_H
 
+#include "proto/average/averaging.h"
 #include "proto/census/census.h"
 #include "proto/link/pacer.h"
 #include "proto/solve/session.h"

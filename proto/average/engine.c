@@ -1,0 +1,43 @@
+#include "proto/average/engine.h"
+
+static uint64_t mark(const averaging *self, uint32_t step)
+{
+    return (uint64_t)self->number << 32 | step;
+}
+
+void engine_send(averaging *self, uint32_t port, uint32_t step)
+{
+    self->frame_bytes = BASE_MAX(self->frame.size, self->frame_bytes - self->frame_bytes / 8);
+    stream_put(&self->out[port], &self->frame, mark(self, step));
+}
+
+void engine_release(averaging *self, uint32_t port, uint32_t step)
+{
+    stream_release(&self->out[port], mark(self, step));
+}
+
+bool engine_receive(averaging *self, wire_reader *reader)
+{
+    if (!stream_take(&self->in[self->awaited], &self->frame))
+        return false;
+    *reader = wire_read(self->frame.data, self->frame.size);
+    return true;
+}
+
+void engine_put_maxima(averaging *self)
+{
+    wire_put_vector(&self->frame, self->current->maxima, self->current->maximum_count + 1);
+}
+
+bool engine_merge_maxima(averaging *self, wire_reader *reader)
+{
+    int64_t *maxima = self->current->maxima;
+    size_t count = self->current->maximum_count + 1;
+    bool rose = false;
+    wire_get_vector(reader, self->scratch, count);
+    for (size_t j = 0; j < count; j++) {
+        rose |= self->scratch[j] > maxima[j];
+        maxima[j] = BASE_MAX(maxima[j], self->scratch[j]);
+    }
+    return rose;
+}

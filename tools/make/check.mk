@@ -30,8 +30,9 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libtests.a $(ARCHIVES)
 	@$(SAY) "LD $@"
 	@$(LINK) $^ $(PROJECT_LIBS) $(CHECK_LIBS) $(LDLIBS) -o $@
 
-lint: ## clang-format, clang-tidy, shellcheck, ruff and mypy
+lint: ## the layers, clang-format, clang-tidy, shellcheck, ruff and mypy
 	@tools/install-deps build test lint
+	@$(MAKE) -s -j$(JOBS) all
 	@tools/lint $(BUILD) $(PROJECT_CPPFLAGS) -std=c11
 
 format: ## format the C sources in place

@@ -10,9 +10,10 @@ void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count
                       size_t maximum_count)
 {
     size_t count = value_count + maximum_count + 1;
-    if (!self->values || count != self->value_count + self->maximum_count + 1)
-        self->values = base_resize(self->values, count, sizeof(int64_t));
+    if (!self->values || value_count != self->value_count || maximum_count != self->maximum_count)
+        self->values = base_resize(self->values, count + (value_count + 7) / 8, sizeof(int64_t));
     memset(self->values, 0, count * sizeof(int64_t));
+    self->expected_bits = memset(self->values + count, EXCHANGE_ANY_BITS, value_count);
     self->engine = engine;
     self->value_count = value_count;
     self->maximum_count = maximum_count;
@@ -24,6 +25,12 @@ void exchange_free(exchange *self)
 {
     free(self->values);
     *self = (exchange){0};
+}
+
+void exchange_expect(exchange *self, size_t first, size_t count, int bits)
+{
+    assert(first + count <= self->value_count);
+    memset(self->expected_bits + first, BASE_MAX(0, BASE_MIN(bits, EXCHANGE_ANY_BITS)), count);
 }
 
 double exchange_value_limit(uint32_t node_count)

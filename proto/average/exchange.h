@@ -14,12 +14,19 @@ typedef struct {
     /* NULL, or one per value: this node's part of what the floor left over, in the engine's own
      * unit. Parts handed back in (times any common factor) count towards the next sum. */
     int64_t *remainder;
+    uint8_t *expected_bits; /* per value: see exchange_expect. EXCHANGE_ANY_BITS if nothing is */
 } exchange;
+
+enum { EXCHANGE_ANY_BITS = 63 };
 
 /* Sizes the vectors and zeroes them. Start from {0}. */
 void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
                       size_t maximum_count);
 void exchange_free(exchange *self);
+
+/* Says that on every node these values should be below 2^bits in size. All nodes must say the same.
+ * Masked values then travel in fewer bits. A wrong guess costs time and bytes, and nothing else. */
+void exchange_expect(exchange *self, size_t first, size_t count, int bits);
 
 /* No value may be larger than this in size, or a sum could overflow or a double lose digits. */
 double exchange_value_limit(uint32_t node_count);

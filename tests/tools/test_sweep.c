@@ -203,6 +203,27 @@ START_TEST(a_run_is_drawn_and_its_name_stays_text)
 }
 END_TEST
 
+START_TEST(an_xml_parser_reads_a_title_and_a_label_back)
+{
+    static const char *const texts[][2] = {
+        {"a[b[0]]> <![CDATA[ <!-- --> </text> <?x", NULL},
+        {"&#xZ &#x41; &#65; &amp; &nope; &#x", NULL},
+        {"\1\2\3 \xef\xbf\xbe \xef\xbf\xbf \xc2\x85 \xed\xa0\x80", "??? ? ? ? ???"},
+    };
+    daemons cluster = daemons_init(2, "ring", NULL);
+    daemons_simulate(&cluster);
+    for (size_t i = 0; i < BASE_COUNT(texts); i++) {
+        const char *svg =
+            plot(cluster.folder, WORDS("--title", texts[i][0], "--label", texts[i][0]));
+        const char *query = sandbox_text("count(//*[name() = 'text'][normalize-space() = '%s'])",
+                                         texts[i][1] ? texts[i][1] : texts[i][0]);
+        const program *parser = RUN(0, "xmllint", "--nonet", "--xpath", query,
+                                    sandbox_write(sandbox_path("a.svg"), svg));
+        ck_assert_int_eq(strtol(program_output(parser), NULL, 10), 2);
+    }
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests = NULL;
@@ -216,5 +237,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, the_error_is_the_papers_and_the_central_engine_is_its_limit);
     tcase_add_test(tests, a_sweep_is_drawn_with_a_line_for_each_setting);
     tcase_add_test(tests, a_run_is_drawn_and_its_name_stays_text);
+    tcase_add_test(tests, an_xml_parser_reads_a_title_and_a_label_back);
     return suite;
 }

@@ -3,6 +3,7 @@
 #include "tools/qudrc/common/display.h"
 #include "tools/qudrc/common/files.h"
 #include "tools/qudrc/common/subprocess.h"
+#include "tools/qudrc/plot/quoting.h"
 
 #include <math.h>
 #include <string.h>
@@ -10,7 +11,7 @@
 /* Sizes are in pixels of an SVG, at 96 to the inch. */
 enum { PANEL_HEIGHT = 330, LONE_WIDTH = 590, PANEL_WIDTH = 380, ROW_HEIGHT = 21 };
 enum { LEFT = 112, RIGHT = 28, TOP = 16, TITLE = 30, BELOW = 76, GAP = 120 };
-enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, LONGEST_LABEL = 70, MOST_TICS = 5 };
+enum { LETTER_WIDTH = 9, SAMPLE_WIDTH = 70, MOST_TICS = 5 };
 enum { LINEAR_RATIO = 30 }; /* an axis whose values span more is logarithmic */
 
 /* Okabe and Ito's palette, which colour-blind readers can tell apart. */
@@ -68,27 +69,6 @@ bool figure_check_path(const char *path, qudrc_error *error)
     return format_of(path) || qudrc_fail(error, "%s must end in .svg, .png or .pdf", path);
 }
 
-/* In double quotes gnuplot would run what stands between backticks, so every ASCII sign is given
- * by its code. Long text loses its start, since paths differ at the end. */
-static void add_quoted(base_buffer *script, const char *text)
-{
-    size_t excess = display_width(text) - BASE_MIN(display_width(text), LONGEST_LABEL);
-    base_printf(script, "\"%s", excess ? "..." : "");
-    for (size_t size = 0; *text; text += BASE_MAX(size, 1)) {
-        uint32_t code = 0;
-        size = text_character(text, &code);
-        if (excess)
-            excess--;
-        else if (!size || code < ' ' || code == 0x7f)
-            base_printf(script, "?");
-        else if (size == 1)
-            base_printf(script, "\\%03o", (unsigned)code);
-        else
-            base_append(script, text, size);
-    }
-    base_printf(script, "\" noenhanced");
-}
-
 static layout choose_layout(const figure *self)
 {
     int count = (int)self->panel_count, series = (int)self->labels.count;
@@ -98,7 +78,8 @@ static layout choose_layout(const figure *self)
         LEFT + RIGHT + (count == 1 ? LONE_WIDTH : page.columns * (PANEL_WIDTH + GAP) - GAP);
     size_t longest = 0;
     for (size_t i = 0; i < self->labels.count; i++)
-        longest = BASE_MAX(longest, BASE_MIN(display_width(self->labels.items[i]), LONGEST_LABEL));
+        longest =
+            BASE_MAX(longest, BASE_MIN(display_width(self->labels.items[i]), QUOTING_LONGEST));
     int across = (int)fmax(1, page.width / (double)(longest * LETTER_WIDTH + SAMPLE_WIDTH));
     page.legend_rows = (series + across - 1) / across;
     page.height = TOP + (self->title ? TITLE : 0) + page.rows * (PANEL_HEIGHT + BELOW) +
@@ -110,8 +91,9 @@ static void add_page(const figure *self, const char *format, base_buffer *script
 {
     layout page = choose_layout(self);
     double width = page.width, height = page.height;
+    bool svg = strcmp(format, "svg") == 0;
     base_printf(script, "set encoding utf8\nset terminal ");
-    if (strcmp(format, "svg") == 0)
+    if (svg)
         base_printf(script, "svg size %.0f,%.0f font 'sans-serif,14'", width, height);
     else if (strcmp(format, "png") == 0)
         base_printf(script, "pngcairo size %.0f,%.0f font 'sans,10' fontscale 2 linewidth 2",
@@ -126,7 +108,7 @@ static void add_page(const figure *self, const char *format, base_buffer *script
                 strcmp(format, "png") == 0 ? "1.6" : "0.7", 0.5 * TOP / height, page.legend_rows);
     if (self->title) {
         base_printf(script, "set label 1 ");
-        add_quoted(script, self->title);
+        quoting_add(script, self->title, svg);
         base_printf(script, " at screen 0.5,%f center\n", 1 - 0.7 * TITLE / height);
     }
     base_printf(script, "set multiplot layout %d,%d margins %f,%f,%f,%f spacing %f,%f\n", page.rows,
@@ -179,7 +161,7 @@ static void add_style(const figure *self, size_t series, base_buffer *script)
         base_printf(script, " pointtype %zu", 5 + 2 * (series % 5));
 }
 
-static void add_panel(const figure *self, size_t index, base_buffer *script)
+static void add_panel(const figure *self, size_t index, bool svg, base_buffer *script)
 {
     const figure_panel *panel = &self->panels[index];
     figure_span ends = {0};
@@ -205,7 +187,7 @@ static void add_panel(const figure *self, size_t index, base_buffer *script)
             base_printf(script, "keyentry with linespoints");
         add_style(self, i, script);
         base_printf(script, " title ");
-        add_quoted(script, self->labels.items[i]);
+        quoting_add(script, self->labels.items[i], svg);
         base_printf(script, i + 1 < self->labels.count ? ", " : "\nunset key\nunset label 1\n");
     }
 }
@@ -213,13 +195,16 @@ static void add_panel(const figure *self, size_t index, base_buffer *script)
 bool figure_write(const figure *self, const char *path, qudrc_error *error)
 {
     base_buffer script = {0}, picture = {0};
+    bool svg = strcmp(format_of(path), "svg") == 0;
     add_page(self, format_of(path), &script);
     for (size_t i = 0; i < self->panel_count; i++)
-        add_panel(self, i, &script);
+        add_panel(self, i, svg, &script);
     base_printf(&script, "unset multiplot\n");
     bool ok = subprocess_run(SUBPROCESS_WORDS("gnuplot", "--default-settings"),
-                             (subprocess_call){.input = script.data, .output = &picture}, error) &&
-              files_replace(path, &picture, error);
+                             (subprocess_call){.input = script.data, .output = &picture}, error);
+    if (svg)
+        quoting_finish_svg(&picture);
+    ok = ok && files_replace(path, &picture, error);
     base_buffer_free(&script);
     base_buffer_free(&picture);
     return ok;

@@ -5,6 +5,8 @@
 #include "tests/support/suite.h"
 #include "tools/qudrc/cluster/cluster.h"
 
+#include <libgen.h>
+#include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -200,6 +202,40 @@ static void refused(const char *message, const char *const *words)
     ck_assert(!sandbox_exists(sandbox_path("new")));
 }
 
+START_TEST(a_path_is_mounted_however_it_was_written)
+{
+    static const struct {
+        const char *name, *setting; /* from the sandbox, which stands for %s */
+    } cases[] = {
+        {"a.csv", "cost.data=%s/a.csv"},        {"a.csv", "cost.data=\"%s/a.csv\""},
+        {"a.csv", "cost.data = %s/a.csv "},     {"it's #1.csv", "cost.data= '%s/it''s #1.csv' "},
+        {"my a.csv", "cost.data=\"my a.csv\""}, {"a.csv ", "cost.data='a.csv '"},
+    };
+    const char *path = sandbox_write(sandbox_path("%s", cases[_i].name), "x,y\n1,2\n");
+    char tool[PATH_MAX];
+    ck_assert_ptr_nonnull(realpath(program_built("qudrc"), tool));
+    RUN(0, "env", "-C", sandbox_path("."), tool, "init", "c", "--nodes=2", "--compose",
+        "--set=cost.type=least_squares", "--set",
+        sandbox_text(cases[_i].setting, dirname((char *)sandbox_path("c"))));
+    const char *mount = sandbox_text("source: \"%s\", target: \"%s\"}", path, path);
+    ck_assert_uint_eq(sandbox_count(read_file("c/docker-compose.yml"), mount), 2);
+    config first;
+    qudrc_error error;
+    ck_assert(config_load(&first, sandbox_path("c/node-1/node.conf"), NULL, 0, &error));
+    ck_assert_str_eq(first.cost.data, path);
+    config_free(&first);
+}
+END_TEST
+
+START_TEST(a_quoted_key_file_reaches_the_inventory)
+{
+    init(0, "c",
+         WORDS("--hosts", file_with("a.invalid\nb.invalid\n"), "--quadratic=1",
+               "--set=node.key_file=\"/etc/my #1.key\""));
+    assert_contains(read_file("c/inventory.yml"), "qudrc_key_file: !unsafe '/etc/my #1.key'\n");
+}
+END_TEST
+
 START_TEST(bad_graphs_are_named_and_leave_nothing)
 {
     static const char *const files[][3] = {
@@ -262,6 +298,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, settings_reach_every_configuration);
     tcase_add_test(tests, edge_files_may_be_written_many_ways);
     tcase_add_test(tests, hosts_give_names_and_addresses);
+    tcase_add_loop_test(tests, a_path_is_mounted_however_it_was_written, 0, 6);
+    tcase_add_test(tests, a_quoted_key_file_reaches_the_inventory);
     tcase_add_test(tests, bad_graphs_are_named_and_leave_nothing);
     tcase_add_test(tests, bad_problems_are_named_and_leave_nothing);
     tcase_add_test(tests, nothing_is_replaced);

@@ -1,3 +1,4 @@
+#include "daemon/config/config_value.h"
 #include "daemon/state/report.h"
 #include "tools/qudrc/cluster/cluster.h"
 #include "tools/qudrc/common/command.h"
@@ -42,8 +43,15 @@ static void anchor_path(plan *self, const char *key)
 {
     const char *value = plan_setting(self, key);
     char *whole = value && *value && *value != '/' ? realpath(value, NULL) : NULL;
-    if (whole)
-        plan_set(self, key, whole);
+    if (!whole)
+        return;
+    plan_set(self, key, whole);
+    if (strcmp(plan_setting(self, key), whole) != 0) { /* it ends in white space */
+        base_buffer quoted = {0};
+        config_value_quote(&quoted, whole);
+        plan_set(self, key, quoted.data);
+        base_buffer_free(&quoted);
+    }
     free(whole);
 }
 
@@ -58,7 +66,7 @@ static bool take_setting(plan *self, const char *setting)
                             "%s differs from node to node: use --hosts, --port or --topology",
                             own_keys[i]);
     if (ok)
-        text_list_add(&self->settings, setting);
+        plan_add_setting(self, setting);
     else
         command_fail("%s", error.message);
     return ok;

@@ -1,5 +1,7 @@
 #include "tools/qudrc/init/plan.h"
 
+#include "daemon/config/config_value.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -17,6 +19,7 @@ void plan_free(plan *self)
         table_free(&self->rows);
     free(self->row_order);
     text_list_free(&self->settings);
+    text_list_free(&self->values);
     text_list_free(&self->made);
 }
 
@@ -58,13 +61,19 @@ bool plan_setting_is(const char *setting, const char *key)
     return setting[strspn(setting, " \t")] == '=';
 }
 
+void plan_add_setting(plan *self, const char *setting)
+{
+    text_list_add(&self->settings, setting);
+    config_value_split(strchr(setting, '=') + 1, false, &self->values);
+    if (self->values.count < self->settings.count)
+        text_list_add(&self->values, "");
+}
+
 const char *plan_setting(const plan *self, const char *key)
 {
     for (size_t i = self->settings.count; i-- > 0;)
-        if (plan_setting_is(self->settings.items[i], key)) {
-            const char *value = strchr(self->settings.items[i], '=') + 1;
-            return value + strspn(value, " \t");
-        }
+        if (plan_setting_is(self->settings.items[i], key))
+            return self->values.items[i];
     return NULL;
 }
 
@@ -72,7 +81,7 @@ void plan_set(plan *self, const char *key, const char *value)
 {
     base_buffer setting = {0};
     base_printf(&setting, "%s=%s", key, value);
-    text_list_add(&self->settings, setting.data);
+    plan_add_setting(self, setting.data);
     base_buffer_free(&setting);
 }
 

@@ -23,7 +23,8 @@ typedef struct {
     uint16_t first_port;
     bool sorted, compose;
     uint64_t seed;
-    text_list settings; /* SECTION.KEY=VALUE, for every node */
+    text_list settings; /* SECTION.KEY=VALUE, for every node; see plan_add_setting */
+    text_list values;   /* of each setting, as a daemon reads it */
 
     plan_node *nodes;  /* node_count of them, once a step has made them */
     bool loopback;     /* nodes listen on their host's address alone, not on all */
@@ -46,7 +47,10 @@ bool plan_name_node(plan_node *node, const char *name);
 /* Appends HOST:PORT or [HOST]:PORT. */
 void plan_format_address(const plan_node *node, base_buffer *out);
 
-/* The value of the key's last setting, or NULL. An empty value stands for the daemon's default. */
+/* Takes SECTION.KEY=VALUE as --set does, so the value may be in quotes. */
+void plan_add_setting(plan *self, const char *setting);
+/* The value of the key's last setting, without its quotes, or NULL. An empty value stands for the
+ * daemon's default. */
 const char *plan_setting(const plan *self, const char *key);
 /* Whether SECTION.KEY=VALUE sets that key. */
 bool plan_setting_is(const char *setting, const char *key);

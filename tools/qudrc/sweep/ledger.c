@@ -109,7 +109,9 @@ bool ledger_add(ledger *self, const json_t *row, qudrc_error *error)
 {
     for (const char *name = header; *name;) {
         size_t size = strcspn(name, ",\n");
-        write_cell(json_object_getn(row, name, size), self->file);
+        char column[sizeof header];
+        snprintf(column, sizeof column, "%.*s", (int)size, name);
+        write_cell(json_object_get(row, column), self->file);
         fputc(name[size], self->file);
         name += size + 1;
     }

@@ -1,9 +1,12 @@
 /* qudrcd: one node of a cluster. */
+#include "daemon/refusal.h"
 #include "daemon/service.h"
+#include "daemon/system/barrier.h"
 #include "daemon/system/log.h"
 
 #include <getopt.h>
 #include <sodium.h>
+#include <unistd.h>
 
 #define USAGE "usage: qudrcd -c FILE [--set SECTION.KEY=VALUE]... [--check] [--quiet]\n"
 
@@ -62,6 +65,16 @@ static int parse(int argc, char **argv, const char **overrides, arguments *given
     return optind < argc || !given->source.path ? EXIT_BAD_INPUT : GO_ON;
 }
 
+/* `qudrc run` reports a daemon's refusal itself, so only one that runs alone tells the others. */
+static int refuse(setup *node)
+{
+    bool tidy = barrier_present() || refusal_announce(node);
+    setup_free(node);
+    if (!tidy)
+        _exit(EXIT_BAD_INPUT);
+    return EXIT_BAD_INPUT;
+}
+
 static int run(const arguments *given)
 {
     if (sodium_init() < 0) {
@@ -71,7 +84,13 @@ static int run(const arguments *given)
     service_prepare();
     const reload_source *source = &given->source;
     qudrc_error error;
-    setup *node = setup_load(source->path, source->overrides, source->override_count, &error);
+    setup *node = (given->check ? setup_load : setup_load_or_refuse)(
+        source->path, source->overrides, source->override_count, &error);
+    if (node && node->options.refusal) {
+        log_error("%s", error.message);
+        log_start(node->options.name, true);
+        return refuse(node);
+    }
     if (node && !given->check) {
         log_start(node->options.name, given->quiet);
         return service_run(node, source);

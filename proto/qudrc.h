@@ -118,6 +118,10 @@ typedef struct {
     bool want_objective; /* evaluate the cost every round */
     qudrc_solver solver;
     qudrc_problem problem;
+    uint64_t patience_us; /* cluster.patience, or 0 for none */
+    /* NULL, or why this node cannot take part. It then needs no problem: it tells the others, gives
+     * a failed result, and finishes within seconds. */
+    const char *refusal;
 } qudrc_options;
 
 /* All that a checkpoint needs, in the node's own column order. */

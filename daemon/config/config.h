@@ -38,6 +38,7 @@ typedef struct {
 typedef struct {
     uint32_t nodes, min_nodes; /* 0 when not given */
     text_list members;
+    uint64_t patience_us; /* 0 for none */
 } config_cluster;
 
 typedef enum {

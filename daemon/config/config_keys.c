@@ -92,6 +92,18 @@ SETTER(min_nodes)
 }
 KIND(min_nodes, NULL, false);
 
+SETTER(patience)
+{
+    double seconds = 0;
+    if (text_same(text, "none"))
+        return true;
+    if (!set_seconds(self, &seconds, text, error))
+        return refuse(error, "a number of seconds, or none", text);
+    *(uint64_t *)field = BASE_MAX((uint64_t)ceil(seconds * (double)SECOND), 1);
+    return true;
+}
+KIND(patience, NULL, false);
+
 SETTER(seed)
 {
     errno = 0;
@@ -254,6 +266,7 @@ const config_key config_keys[] = {
     {"node.timeout", &seconds_kind, offsetof(config, node.timeout)},
     {"cluster.nodes", &nodes_kind, offsetof(config, cluster.nodes)},
     {"cluster.min_nodes", &min_nodes_kind, offsetof(config, cluster.min_nodes)},
+    {"cluster.patience", &patience_kind, offsetof(config, cluster.patience_us)},
     {"cluster.members", &texts_kind, offsetof(config, cluster.members)},
     {"cost.type", &cost_type_kind, offsetof(config, cost.type)},
     {"cost.data", &path_kind, offsetof(config, cost.data)},

@@ -2,6 +2,7 @@
 
 #include "daemon/config/key.h"
 #include "daemon/cost/cost.h"
+#include "daemon/cost/redact.h"
 #include "daemon/text/number.h"
 
 #include <math.h>
@@ -16,6 +17,7 @@ struct setup_parts {
     uint8_t key[QUDRC_KEY_BYTES];
     const char **out_labels;
     double *lower, *upper;
+    base_buffer refusal;
 };
 
 static void warn_of_unused_keys(const config *settings)
@@ -43,6 +45,17 @@ static void warn_of_unused_keys(const config *settings)
         if (!(uses[i].types >> settings->cost.type & 1) && config_given(settings, uses[i].key))
             text_warn("%s: %s has no effect with cost.type = %s", settings->path, uses[i].key,
                       config_cost_name(settings->cost.type));
+}
+
+static void warn_of_idle_patience(const config *settings)
+{
+    const config_cluster *cluster = &settings->cluster;
+    double timeout_us = ceil(settings->node.timeout * (double)SECOND);
+    if (cluster->patience_us && !cluster->min_nodes)
+        text_warn("%s: cluster.patience has no effect without cluster.min_nodes", settings->path);
+    else if (timeout_us > 0 && (double)cluster->patience_us > timeout_us)
+        text_warn("%s: cluster.patience has no effect, since node.timeout (%g s) runs out first",
+                  settings->path, settings->node.timeout);
 }
 
 /* Tables get an intercept by default; other costs have one if they name it so. */
@@ -112,32 +125,62 @@ static void fill_node(setup *self)
                                     .timeout_us = (uint64_t)ceil(node->timeout * (double)SECOND),
                                     .stay = node->stay,
                                     .want_objective = node->trace != NULL,
-                                    .solver = self->config.solver};
+                                    .solver = self->config.solver,
+                                    .patience_us = cluster->patience_us};
 }
 
-static bool load(setup *self, qudrc_error *error)
+static bool load_cost(setup *self, qudrc_error *error)
 {
-    warn_of_unused_keys(&self->config);
-    fill_node(self);
-    if (!key_read(self->config.node.key_file, self->parts->key, error) ||
-        !cost_open(&self->parts->cost, &self->config, error))
+    if (!cost_open(&self->parts->cost, &self->config, error))
         return false;
     qudrc_error cause;
     return (fill_problem(self, &cause) && qudrc_options_check(&self->options, &cause)) ||
            qudrc_fail(error, "%s: %s", self->config.path, cause.message);
 }
 
-setup *setup_load(const char *path, const char *const *overrides, size_t override_count,
-                  qudrc_error *error)
+static bool load_node(setup *self, qudrc_error *error)
+{
+    warn_of_unused_keys(&self->config);
+    warn_of_idle_patience(&self->config);
+    fill_node(self);
+    return key_read(self->config.node.key_file, self->parts->key, error);
+}
+
+static void turn_into_refusal(setup *self, const char *message)
+{
+    cost_close(&self->parts->cost);
+    redact_message(&self->config, message, &self->parts->refusal);
+    self->options.problem = (qudrc_problem){0};
+    self->options.refusal = base_text(&self->parts->refusal);
+}
+
+setup *setup_load_or_refuse(const char *path, const char *const *overrides, size_t override_count,
+                            qudrc_error *error)
 {
     setup *self = base_alloc(1, sizeof *self);
     self->parts = base_alloc(1, sizeof *self->parts);
-    if (config_load(&self->config, path, overrides, override_count, error) && load(self, error))
+    bool known = config_load(&self->config, path, overrides, override_count, error) &&
+                 load_node(self, error);
+    if (known && load_cost(self, error))
         return self;
-    setup_free(self);
     /* The message may quote a cell, which must not break the line or steer a terminal. */
     for (char *c = error->message; *c; c++)
         *c = (unsigned char)*c < ' ' ? ' ' : *c;
+    if (!known) {
+        setup_free(self);
+        return NULL;
+    }
+    turn_into_refusal(self, error->message);
+    return self;
+}
+
+setup *setup_load(const char *path, const char *const *overrides, size_t override_count,
+                  qudrc_error *error)
+{
+    setup *self = setup_load_or_refuse(path, overrides, override_count, error);
+    if (!self || !self->options.refusal)
+        return self;
+    setup_free(self);
     return NULL;
 }
 
@@ -202,6 +245,7 @@ void setup_free(setup *self)
     free(self->parts->out_labels);
     free(self->parts->lower);
     free(self->parts->upper);
+    base_buffer_free(&self->parts->refusal);
     free(self->parts);
     config_free(&self->config);
     free(self);

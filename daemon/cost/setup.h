@@ -20,6 +20,11 @@ typedef struct {
 setup *setup_load(const char *path, const char *const *overrides, size_t override_count,
                   qudrc_error *error);
 
+/* The same, but where the cost or its data is at fault it fills in error and still returns a setup,
+ * whose options.refusal has what other nodes may be told of that. */
+setup *setup_load_or_refuse(const char *path, const char *const *overrides, size_t override_count,
+                            qudrc_error *error);
+
 /* For --check: says what was understood, and tests a plugin's gradient. */
 bool setup_check(const setup *self, FILE *out, qudrc_error *error);
 

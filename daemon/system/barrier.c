@@ -23,6 +23,11 @@ void barrier_claim(void)
     unsetenv(BARRIER_VARIABLE);
 }
 
+bool barrier_present(void)
+{
+    return reader >= 0;
+}
+
 void barrier_wait(void)
 {
     if (reader < 0)

@@ -5,10 +5,15 @@
 #ifndef QUDRC_BARRIER_H
 #define QUDRC_BARRIER_H
 
+#include <stdbool.h>
+
 #define BARRIER_VARIABLE "QUDRC_START_BARRIER"
 
 /* Call before starting any child, which would hold the pipe open. */
 void barrier_claim(void);
+
+/* Until barrier_wait: whether a launcher started this daemon, and so watches it. */
+bool barrier_present(void);
 
 void barrier_wait(void);
 

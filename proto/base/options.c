@@ -129,6 +129,8 @@ bool qudrc_options_check(const qudrc_options *options, qudrc_error *error)
     if (options->nodes && options->min_nodes > options->nodes)
         return qudrc_fail(error, "cluster.min_nodes (%u) is more than cluster.nodes (%u)",
                           options->min_nodes, options->nodes);
-    return check_name(options->name, error) && check_problem(&options->problem, error) &&
-           check_solver(&options->solver, options->problem.dimension, error);
+    if (!check_name(options->name, error))
+        return false;
+    return options->refusal || (check_problem(&options->problem, error) &&
+                                check_solver(&options->solver, options->problem.dimension, error));
 }

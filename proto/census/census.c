@@ -51,6 +51,7 @@ void census_free(census *self)
 {
     for (size_t i = 0; i < self->count; i++) {
         free(self->records[i]->claims);
+        free(self->records[i]->reason);
         free(self->records[i]);
     }
     free(self->records);
@@ -84,6 +85,30 @@ void census_renew(census *self, const char *name, uint32_t out_count, uint32_t p
     revise(self, own, own->claims, own->claim_count);
 }
 
+static void set_notice(census_record *record, census_notice notice, const void *reason, size_t size)
+{
+    base_buffer text = {0};
+    if (notice)
+        base_append(&text, reason, size);
+    for (size_t i = 0; i < text.size; i++)
+        if ((unsigned char)text.data[i] < ' ')
+            text.data[i] = ' ';
+    free(record->reason);
+    record->reason = text.data;
+    record->notice = notice;
+}
+
+void census_give_notice(census *self, census_notice notice, const char *reason)
+{
+    census_record *own = self->own;
+    size_t size = strnlen(reason, CENSUS_MAX_REASON);
+    while (size && (reason[size] & 0xc0) == 0x80) /* not within a character */
+        size--;
+    set_notice(own, notice, reason, size);
+    own->version++;
+    revise(self, own, own->claims, own->claim_count);
+}
+
 void census_write(const census_record *record, base_buffer *out)
 {
     int64_t fields[] = {(int64_t)record->id, record->version, record->generation,
@@ -92,6 +117,9 @@ void census_write(const census_record *record, base_buffer *out)
     for (uint32_t i = 0; i < record->claim_count; i++)
         wire_put(out, record->claims[i]);
     wire_put_bytes(out, record->name, strlen(record->name));
+    wire_put(out, record->notice);
+    if (record->notice)
+        wire_put_bytes(out, record->reason, strlen(record->reason));
 }
 
 static bool printable(const uint8_t *name, size_t size)
@@ -115,6 +143,9 @@ bool census_read(census *self, wire_reader *reader, uint64_t now_us)
         claims[i] = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
     size_t name_size = 0;
     const uint8_t *name = wire_get_bytes(reader, QUDRC_MAX_NAME, &name_size);
+    census_notice notice = (census_notice)wire_get_between(reader, CENSUS_NO_NOTICE, CENSUS_UNFIT);
+    size_t reason_size = 0;
+    const uint8_t *reason = notice ? wire_get_bytes(reader, CENSUS_MAX_REASON, &reason_size) : NULL;
     reader->failed |= !printable(name, name_size);
     if (reader->failed)
         return false;
@@ -133,8 +164,20 @@ bool census_read(census *self, wire_reader *reader, uint64_t now_us)
     record->stored_us = now_us;
     memcpy(record->name, name, name_size);
     record->name[name_size] = '\0';
+    set_notice(record, notice, reason, reason_size);
     revise(self, record, claims, claim_count);
     return true;
+}
+
+bool census_is_live(const census *self, uint32_t token)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        const census_record *record = self->records[i];
+        for (uint32_t link = 0; record->downstream && link < record->out_count; link++)
+            if (census_token(record, link) == token)
+                return true;
+    }
+    return false;
 }
 
 const census_record *census_claimer(const census *self, uint32_t token)

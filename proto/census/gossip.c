@@ -105,7 +105,8 @@ static void find_last_edges(const graph *claims, uint32_t edge, graph_tree *path
 }
 
 /* Only records with a path to here are sent, which lets those of dead nodes and of earlier runs die
- * out. One that claims nothing is about to change, and can wait for a repeat. */
+ * out. One that claims nothing is about to change, and can wait for a repeat. A notice takes every
+ * link. */
 static void spread_on(gossip *self, uint32_t link, graph_tree *paths, bool lossy, uint64_t now_us)
 {
     const census *table = self->table;
@@ -120,8 +121,8 @@ static void spread_on(gossip *self, uint32_t link, graph_tree *paths, bool lossy
         find_last_edges(&table->claims, edge, paths);
     for (size_t i = 0; i < table->count; i++) {
         census_record *record = table->records[i];
-        if (record->upstream && record->claim_count && (!routed || paths->via[i] == edge) &&
-            !mark_passed_on(record, link, true))
+        bool due = record->upstream && record->claim_count && (!routed || paths->via[i] == edge);
+        if ((due || (record->upstream && record->notice)) && !mark_passed_on(record, link, true))
             add_record(self, link, record, now_us);
     }
     if (self->record.size) {
@@ -143,7 +144,8 @@ void gossip_spread(gossip *self, double loss, uint64_t now_us)
 }
 
 /* Sends up to `most` records on the next link in turn, and takes the time that they cost. */
-static void repeat_on_next_link(gossip *self, size_t most, uint64_t rate, uint64_t now_us)
+static void repeat_on_next_link(gossip *self, size_t most, const census_record *quitter,
+                                uint64_t rate, uint64_t now_us)
 {
     const census *table = self->table;
     uint32_t out_count = table->own->out_count, link = self->repeat_turn++ % out_count;
@@ -151,7 +153,7 @@ static void repeat_on_next_link(gossip *self, size_t most, uint64_t rate, uint64
     self->copies = 1;
     for (size_t k = 0; k < most && k < table->count; k++) {
         const census_record *record = table->records[(self->cursor + k) % table->count];
-        if (record->upstream)
+        if (record->upstream || record == quitter)
             add_record(self, link, record, now_us);
     }
     if (self->record.size)
@@ -172,8 +174,9 @@ static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
         bool routine = need == GOSSIP_SETTLED && self->quiet_us == longest_us;
         uint64_t rate = self->out->loss[0] > 0 ? LOSSY_REPEAT_RATE : REPEAT_RATE;
         uint32_t served = 0, out_count = self->table->own->out_count;
+        const census_record *quitter = need == GOSSIP_SEEKING ? self->table->view.quitter : NULL;
         for (; served < out_count && self->credit_us <= now_us; served++)
-            repeat_on_next_link(self, routine ? ROUTINE_RECORDS : SIZE_MAX, rate, now_us);
+            repeat_on_next_link(self, routine ? ROUTINE_RECORDS : SIZE_MAX, quitter, rate, now_us);
         if (served == out_count) {
             /* Another link goes first next time, in case they share a queue that overflows. */
             self->repeat_turn++;

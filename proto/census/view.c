@@ -11,17 +11,18 @@ typedef struct {
     uint32_t owner; /* the record's index plus 1; 0 marks an empty slot */
 } link_slot;
 
-static void forget_strangers(census *self, uint64_t now_us)
+static void forget_strangers(census *self, const census_record *quitter, uint64_t now_us)
 {
     bool crowded = self->count > CENSUS_MAX_RECORDS * 3 / 4;
     size_t kept = 0;
     for (size_t i = 0; i < self->count; i++) {
         census_record *record = self->records[i];
-        if (record->upstream || record == self->own ||
+        if (record->upstream || record == self->own || record == quitter ||
             (!crowded && now_us < record->stored_us + FORGET_AFTER_US)) {
             self->records[kept++] = record;
         } else {
             free(record->claims);
+            free(record->reason);
             free(record);
         }
     }
@@ -82,9 +83,35 @@ static void mark_members(census *self)
     for (size_t i = 0; i < self->count; i++)
         self->records[i]->upstream = paths.hops[i] != GRAPH_NONE;
     graph_search(&self->claims, own, GRAPH_FROM_ROOT, &paths);
-    for (size_t i = 0; i < self->count; i++)
-        self->records[i]->member = self->records[i]->upstream && paths.hops[i] != GRAPH_NONE;
+    for (size_t i = 0; i < self->count; i++) {
+        census_record *record = self->records[i];
+        record->downstream = paths.hops[i] != GRAPH_NONE;
+        record->member = record->upstream && record->downstream;
+    }
     graph_tree_free(&paths);
+}
+
+static bool matters_more(const census_record *a, const census_record *b)
+{
+    if (a->member != b->member)
+        return a->member;
+    return a->notice != b->notice ? a->notice > b->notice : a->stored_us > b->stored_us;
+}
+
+/* Also lifts the notices of nodes that have come back. */
+static const census_record *find_quitter(census *self)
+{
+    const census_record *found = NULL;
+    for (size_t i = 0; i < self->count; i++) {
+        census_record *record = self->records[i];
+        const census_record *namesake =
+            record->notice && !record->upstream ? census_find_name(self, record->name) : NULL;
+        if (namesake && !namesake->notice)
+            record->notice = CENSUS_NO_NOTICE;
+        if (record->notice && (!found || matters_more(record, found)))
+            found = record;
+    }
+    return found;
 }
 
 static void add_member(census *self, uint32_t index)
@@ -108,24 +135,25 @@ static void add_member(census *self, uint32_t index)
             view->own_edges[edge->link] = e;
         view->digest += base_mix(base_mix(identity + edge->link) + self->records[edge->to]->id);
     }
-    record->open_count = 0;
+    memset(record->open, 0, sizeof record->open);
     for (uint32_t link = 0; link < record->out_count; link++) {
-        if (!claimed[link] && record->open_count++ == 0)
-            record->first_open = link;
+        record->open[link / 64] |= (uint64_t)!claimed[link] << link % 64;
+        view->complete &= claimed[link];
     }
-    view->complete &= record->open_count == 0;
 }
 
 void census_evaluate(census *self, uint64_t now_us)
 {
     size_t count = 0;
+    const census_record *quitter = NULL;
     do {
         count = self->count;
         connect_claims(self);
         mark_members(self);
-        forget_strangers(self, now_us);
+        quitter = find_quitter(self);
+        forget_strangers(self, quitter, now_us);
     } while (self->count != count);
-    self->view = (census_view){.complete = true};
+    self->view = (census_view){.complete = true, .quitter = quitter};
     memset(self->view.own_edges, 0xff, sizeof self->view.own_edges);
     for (uint32_t i = 0; i < self->count; i++)
         if (self->records[i]->member)

@@ -58,9 +58,16 @@ static void report_result(qudrc_node *node, uint64_t now_us)
     result.epoch = node->current->digest;
     result.diameter = node->current->exchanges.diameter;
     result.totals = node_totals(node, now_us);
+    base_buffer advice = {0};
+    if (node->shortfall.size && result.outcome != QUDRC_FAILED) {
+        base_printf(&advice, "%s%s%s.", result.advice, result.advice[0] ? " " : "",
+                    node->shortfall.data);
+        result.advice = advice.data;
+    }
     /* A node that has given its one result still solves with members that came back without. */
     if (!node->reported || node->options.stay)
         node->actions.result(node->actions.self, &result);
+    base_buffer_free(&advice);
     node->reported = true;
     if (result.outcome == QUDRC_FAILED && result.rounds > 0)
         node_forget(node);
@@ -109,6 +116,8 @@ static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_u
     current->totals = node_totals(node, now_us);
     if (!current->proven && current->peers)
         node->peers = current->peers;
+    if (!current->proven && node->shortfall.size)
+        node_log(node, QUDRC_LOG_WARNING, "%s", node->shortfall.data);
     if (!current->proven && node->settled && node->table.view.complete)
         gossip_relax(&node->greetings);
     current->proven = true;
@@ -136,7 +145,7 @@ static void run_exchange(qudrc_node *node, uint64_t now_us)
         qudrc_error error;
         qudrc_fail(&error, "%s sent a frame that makes no sense: run one version on all nodes",
                    epoch_in_name(current, current->exchanges.awaited));
-        node_give_up(node, error.message, now_us);
+        node_give_up(node, CENSUS_UNFIT, error.message, now_us);
     }
 }
 
@@ -166,7 +175,7 @@ uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us)
         !current->proven && (!node->settled || node->claims_stale || node->table.changed);
     if (!in_doubt && (current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING))
         run_exchange(node, now_us);
-    if (node->finished)
+    if (node->finished || node->leaving)
         return QUDRC_NEVER;
     if (current->stage == EPOCH_PARTING && node->farewell_heard)
         lifecycle_end(node, true, now_us);

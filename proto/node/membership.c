@@ -28,12 +28,15 @@ static int compare_tokens(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static void claim_links(qudrc_node *node)
+static void claim_links(qudrc_node *node, uint64_t now_us)
 {
     uint32_t tokens[QUDRC_MAX_DEGREE], count = 0;
+    /* A notice counts only from a member. So a node that leaves with more links than it can claim
+     * claims them in turns. */
+    size_t turn = node->leaving ? (size_t)((now_us - node->leaving_since_us) / SECOND) : 0;
     for (int members = 1; members >= 0; members--) {
         for (size_t i = 0; i < node->in.count; i++) {
-            const in_link *link = &node->in.links[i];
+            const in_link *link = &node->in.links[(i + turn * QUDRC_MAX_DEGREE) % node->in.count];
             if (!link->alive || link->was_member != members || leads_elsewhere(node, link))
                 continue;
             if (count < QUDRC_MAX_DEGREE)
@@ -96,19 +99,38 @@ static bool view_is_whole(const qudrc_node *node)
     return view->complete && (view->member_count > 1 || node->options.nodes == 1);
 }
 
-static bool view_will_do(const qudrc_node *node)
+/* Whether this node, once cluster.patience has run out, may start without some of the others. */
+static bool short_but_patient(const qudrc_node *node)
+{
+    const qudrc_options *options = &node->options;
+    return options->patience_us && options->min_nodes &&
+           (!options->timeout_us || options->patience_us <= options->timeout_us) &&
+           (!options->nodes || node->table.view.member_count < options->nodes);
+}
+
+/* When the view will do for an epoch, or QUDRC_NEVER. */
+static uint64_t opening_time_us(const qudrc_node *node)
 {
     const census_view *view = &node->table.view;
     const qudrc_options *options = &node->options;
+    uint64_t held_us = node->view_since_us + HOLD_DOWN_US;
     if (view->contested || view->member_count < options->min_nodes)
-        return false;
+        return QUDRC_NEVER;
     if (view->member_count == 1 && options->nodes != 1 && options->min_nodes != 1)
-        return false;
-    if (view_is_whole(node)) /* a wrong count is an objection, unless a reload may yet add nodes */
-        return !(wrong_first_count(node) && options->stay && view->member_count < options->nodes);
-    if (!view->peers) /* a node that is not up yet is not a lost one */
-        return false;
-    return options->min_nodes || (view->member_count >= view->peers && nobody_lost(node));
+        return QUDRC_NEVER;
+    if (view_is_whole(node) && !wrong_first_count(node))
+        return node->view_since_us;
+    if (view->peers) {
+        bool all = view->member_count >= view->peers && nobody_lost(node);
+        return all || options->min_nodes ? held_us : QUDRC_NEVER;
+    }
+    /* A first solve. Only the count tells a dead link from a node that is not up yet. */
+    if (options->nodes && view->member_count >= options->nodes)
+        return held_us;
+    if (short_but_patient(node))
+        return BASE_MAX(held_us, node->started_us + options->patience_us);
+    /* Too few, and no link leads to more: an objection, unless a reload may yet add nodes. */
+    return view_is_whole(node) && !options->stay ? held_us : QUDRC_NEVER;
 }
 
 static void bind_ports(qudrc_node *node)
@@ -140,8 +162,11 @@ static void open_epoch(qudrc_node *node, uint64_t now_us)
     node->past_epochs[node->past_count++] = view->digest;
 
     base_buffer objection = {0};
-    if (wrong_first_count(node))
+    node->shortfall.size = 0;
+    if (wrong_first_count(node) && !short_but_patient(node))
         status_explain_wait(node, now_us, &objection);
+    else if (!view->complete || wrong_first_count(node))
+        status_explain_shortfall(node, &node->shortfall);
     membership_close_epoch(node);
     epoch *opened =
         epoch_new(&node->table, &node->options, &node->memory, &node->out, base_text(&objection));
@@ -161,13 +186,13 @@ static void evaluate(qudrc_node *node, uint64_t now_us)
 {
     census *table = &node->table;
     uint64_t digest = table->view.digest;
-    claim_links(node);
+    claim_links(node, now_us);
     if (table->changed)
         census_evaluate(table, now_us);
     /* Only the living claimer of a link hears its new token. */
     if (table->view.own_contested)
         membership_renew(node);
-    claim_links(node);
+    claim_links(node, now_us);
     if (table->changed)
         census_evaluate(table, now_us);
     gossip_spread(&node->greetings, in_links_loss(&node->in), now_us);
@@ -181,31 +206,89 @@ static void evaluate(qudrc_node *node, uint64_t now_us)
     else if (settled && !node->settled)
         receive_deliver_early(node);
     node->settled = settled;
-    node->openable = !settled && view_will_do(node);
+    node->openable = !settled && opening_time_us(node) != QUDRC_NEVER;
 }
 
-uint64_t membership_update(qudrc_node *node, uint64_t now_us)
+/* Replays can fake any number of links, but none whose sender has a path from here. */
+static bool too_many_in_links(const qudrc_node *node)
+{
+    size_t live = 0;
+    for (size_t i = 0; i < node->in.count; i++)
+        live += node->in.links[i].alive && census_is_live(&node->table, node->in.links[i].token);
+    return live > QUDRC_MAX_DEGREE;
+}
+
+/* Gives up if the cluster is past a limit. Returns when to look again. */
+static uint64_t check_limits(qudrc_node *node, uint64_t now_us)
+{
+    qudrc_error error;
+    if (node->table.view.member_count > QUDRC_MAX_NODES) {
+        qudrc_fail(&error, "the cluster has more than %d nodes, the limit", QUDRC_MAX_NODES);
+        node_give_up(node, CENSUS_NO_NOTICE, error.message, now_us);
+    } else if (!node->settled && node->table.own->claim_count == QUDRC_MAX_DEGREE) {
+        /* The link of a neighbour that has just restarted counts twice, for a moment. */
+        if (now_us < node->view_since_us + HOLD_DOWN_US)
+            return node->view_since_us + HOLD_DOWN_US;
+        qudrc_fail(&error,
+                   "more than %d links lead to %s, which is the limit: take it out of some "
+                   "nodes' node.out",
+                   QUDRC_MAX_DEGREE, node->options.name);
+        if (!node->table.view.contested && too_many_in_links(node))
+            node_give_up(node, CENSUS_UNFIT, error.message, now_us);
+    }
+    return QUDRC_NEVER;
+}
+
+/* Whether a member's notice leaves nothing to wait for. While some nodes have yet to come, the rest
+ * stay to tell them. */
+static bool notice_is_final(const qudrc_node *node, const census_record *quitter)
 {
     const census_view *view = &node->table.view;
-    uint64_t next_us =
-        in_links_expire(&node->in, node->current && node->current->stage == EPOCH_OVER, now_us,
-                        &node->claims_stale);
-    if (node->claims_stale || node->table.changed) {
-        if (view->member_count && now_us < node->evaluated_us + GATHER_US)
-            return node->evaluated_us + GATHER_US;
-        evaluate(node, now_us);
-    }
-    if (view->member_count > QUDRC_MAX_NODES) {
+    const qudrc_options *options = &node->options;
+    uint32_t expected = view->peers ? view->peers : options->nodes;
+    bool may_go_on = options->min_nodes && view->member_count > options->min_nodes &&
+                     (view->peers || options->patience_us);
+    if (quitter->notice != CENSUS_UNFIT || options->stay || view->contested || may_go_on ||
+        (expected && view->member_count > expected))
+        return false;
+    return view->complete || view->member_count == expected ||
+           quitter->claim_count == QUDRC_MAX_DEGREE;
+}
+
+/* Opens the view's epoch or gives up, if the time has come. Returns when it may have. */
+static uint64_t decide(qudrc_node *node, uint64_t now_us)
+{
+    uint64_t next_us = check_limits(node, now_us);
+    const census_record *quitter = node->table.view.quitter;
+    if (node->leaving || node->finished)
+        return QUDRC_NEVER;
+    if (quitter && quitter->member) {
         qudrc_error error;
-        qudrc_fail(&error, "the cluster has more than %d nodes, the limit", QUDRC_MAX_NODES);
-        node_give_up(node, error.message, now_us);
+        qudrc_fail(&error, "%s gave up: %s", quitter->name, quitter->reason);
+        if (notice_is_final(node, quitter))
+            node_give_up(node, CENSUS_NO_NOTICE, error.message, now_us);
     } else if (node->openable) {
-        bool at_once = view_is_whole(node) && !wrong_first_count(node);
-        uint64_t due_us = node->view_since_us + (at_once ? 0 : HOLD_DOWN_US);
+        uint64_t due_us = opening_time_us(node);
         if (now_us < due_us)
             return BASE_MIN(next_us, due_us);
         node->openable = false;
         open_epoch(node, now_us);
     }
-    return node->table.changed ? now_us + GATHER_US : next_us;
+    return next_us;
+}
+
+uint64_t membership_update(qudrc_node *node, uint64_t now_us)
+{
+    uint64_t next_us =
+        in_links_expire(&node->in, node->current && node->current->stage == EPOCH_OVER, now_us,
+                        &node->claims_stale);
+    bool in_turns = node->leaving && node->table.own->claim_count == QUDRC_MAX_DEGREE;
+    node->claims_stale |= in_turns && now_us >= node->evaluated_us + SECOND / 4;
+    if (node->claims_stale || node->table.changed) {
+        if (node->table.view.member_count && now_us < node->evaluated_us + GATHER_US)
+            return node->evaluated_us + GATHER_US;
+        evaluate(node, now_us);
+    }
+    uint64_t due_us = node->leaving ? QUDRC_NEVER : decide(node, now_us);
+    return node->table.changed ? now_us + GATHER_US : BASE_MIN(next_us, due_us);
 }

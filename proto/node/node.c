@@ -12,6 +12,10 @@
 #define STALL_SLACK_US (15 * SECOND) /* lets a lost node be found silent, and so named, first */
 #define FIRST_COMPLAINT_US (3 * SECOND)
 #define LONG_WORK_US (100 * MILLISECOND)
+/* For how long a node that gives up stays to say why. */
+#define BRIEF_NOTICE_US (20 * MILLISECOND)
+#define NOTICE_US (800 * MILLISECOND) /* three of a neighbour's greetings */
+#define LONGEST_NOTICE_US (5 * SECOND)
 #define OWN_PAUSE_US (2 * IN_LINK_IDLE_BEAT_US)
 
 static void take_options(qudrc_node *node, const qudrc_options *options)
@@ -68,6 +72,7 @@ void qudrc_node_free(qudrc_node *node)
     census_free(&node->table);
     in_links_free(&node->in);
     base_buffer_free(&node->out.message);
+    base_buffer_free(&node->shortfall);
     sodium_memzero(node->out.key, sizeof node->out.key);
     free(node->memory.z);
     free(node);
@@ -77,6 +82,8 @@ bool qudrc_node_reload(qudrc_node *node, const qudrc_options *options, uint64_t 
                        qudrc_error *error)
 {
     assert(!node->working || node->work_returned);
+    if (node->leaving)
+        return qudrc_fail(error, "the node has given up");
     if (!qudrc_options_check(options, error))
         return false;
     membership_close_epoch(node);
@@ -176,7 +183,7 @@ static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
     base_buffer reason = {0};
     base_printf(&reason, "timed out after %g s: ", (double)node->options.timeout_us / SECOND);
     status_explain_wait(node, now_us, &reason);
-    node_give_up(node, reason.data, now_us);
+    node_give_up(node, CENSUS_TIMED_OUT, reason.data, now_us);
     base_buffer_free(&reason);
     return QUDRC_NEVER;
 }
@@ -188,18 +195,44 @@ static gossip_need need_for_gossip(const qudrc_node *node)
     return node->table.view.complete ? GOSSIP_SETTLED : GOSSIP_PARTIAL;
 }
 
-uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
+static uint64_t leaving_time_us(const qudrc_node *node)
 {
-    if (node->finished)
-        return QUDRC_NEVER;
-    excuse_own_pause(node, now_us);
-    node->polled_us = now_us;
+    const census *table = &node->table;
+    uint64_t since_us = node->leaving_since_us;
+    if (table->own->notice == CENSUS_TIMED_OUT)
+        return since_us + BRIEF_NOTICE_US;
+    if (table->own->claim_count == 0)
+        return since_us + NOTICE_US;
+    /* Nodes that are only just starting get a little longer to hear it. */
+    uint64_t last_us = since_us + LONGEST_NOTICE_US;
+    if (!table->view.complete)
+        return last_us;
+    return BASE_MIN(BASE_MAX(since_us, node->view_since_us) + NOTICE_US, last_us);
+}
+
+/* All that a leaving node still does is the census, which carries the notices. */
+static uint64_t poll_leaving(qudrc_node *node, uint64_t now_us)
+{
+    uint64_t next_us = membership_update(node, now_us);
+    uint64_t greet_us = gossip_tick(&node->greetings, GOSSIP_SEEKING, now_us);
+    uint64_t leave_us = leaving_time_us(node);
+    node->finished = now_us >= leave_us;
+    return BASE_MIN(next_us, BASE_MIN(greet_us, leave_us));
+}
+
+static bool has_given_up(const qudrc_node *node)
+{
+    return node->leaving || node->finished;
+}
+
+static uint64_t poll_running(qudrc_node *node, uint64_t now_us)
+{
     /* Most polls follow a frame of a running epoch, and need none of the chores. */
     bool chores = now_us >= node->chores_us || node->claims_stale || node->table.changed;
     if (chores)
         node->chores_us = membership_update(node, now_us);
-    uint64_t next_us = node->finished ? QUDRC_NEVER : lifecycle_advance(node, now_us);
-    if (chores && !node->finished) {
+    uint64_t next_us = has_given_up(node) ? QUDRC_NEVER : lifecycle_advance(node, now_us);
+    if (chores && !has_given_up(node)) {
         lifecycle_note_loss(node);
         feel_pulse(node, now_us);
         uint64_t greet_us = gossip_tick(&node->greetings, need_for_gossip(node), now_us);
@@ -207,5 +240,19 @@ uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
         uint64_t due_us = watch_time(node, now_us);
         node->chores_us = BASE_MIN(node->chores_us, BASE_MIN(greet_us, due_us));
     }
-    return node->finished ? QUDRC_NEVER : BASE_MIN(next_us, node->chores_us);
+    return BASE_MIN(next_us, node->chores_us);
+}
+
+uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
+{
+    if (node->finished)
+        return QUDRC_NEVER;
+    excuse_own_pause(node, now_us);
+    node->polled_us = now_us;
+    if (node->options.refusal && !node->leaving)
+        node_give_up(node, CENSUS_UNFIT, node->options.refusal, now_us);
+    uint64_t next_us = has_given_up(node) ? QUDRC_NEVER : poll_running(node, now_us);
+    if (node->leaving)
+        next_us = poll_leaving(node, now_us);
+    return node->finished ? QUDRC_NEVER : next_us;
 }

@@ -35,11 +35,17 @@ void node_forget(qudrc_node *node)
                            node->memory.lambda);
 }
 
-void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us)
+void node_give_up(qudrc_node *node, census_notice notice, const char *reason, uint64_t now_us)
 {
-    node->finished = true;
-    if (node->reported && !node->options.stay)
+    node->finished = node->reported && !node->options.stay;
+    if (node->finished)
         return;
+    node->leaving = true;
+    node->leaving_since_us = now_us;
+    node->greetings.status.mood = GOSSIP_ACTIVE;
+    if (notice)
+        census_give_notice(&node->table, notice,
+                           notice == CENSUS_TIMED_OUT ? "its node.timeout ran out" : reason);
     const char **members = base_alloc(node->table.count, sizeof *members);
     qudrc_result result = {.outcome = QUDRC_FAILED,
                            .reason = reason,

@@ -33,6 +33,7 @@ struct qudrc_node {
     bool settled;  /* the current epoch is the one that the view calls for */
     bool openable; /* the view will do for an epoch once it has stood long enough */
     uint32_t peers;
+    base_buffer shortfall; /* what the current epoch goes without, in words; empty if nothing */
     uint64_t past_epochs[NODE_PAST_EPOCHS]; /* opened in this generation */
     size_t past_count;
     uint64_t evaluated_us, view_since_us, unsettled_since_us;
@@ -41,6 +42,8 @@ struct qudrc_node {
     uint64_t work_began_us;
     bool work_returned;
     bool reported, finished, farewell_heard;
+    bool leaving; /* has given up, and stays a moment to tell the others why */
+    uint64_t leaving_since_us;
     unsigned farewells_left;
     bool got_pieces;
     uint64_t started_us, polled_us, active_us, pulse_us, farewell_us, chores_us, complained_us;
@@ -55,8 +58,9 @@ struct qudrc_node {
 void node_log(const qudrc_node *node, qudrc_log_level level, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us);
-/* Ends the node, with a failed result unless it has given its one result already. */
-void node_give_up(qudrc_node *node, const char *reason, uint64_t now_us);
+/* Gives a failed result, and starts leaving with that notice. A node that has given its one result
+ * already just ends. */
+void node_give_up(qudrc_node *node, census_notice notice, const char *reason, uint64_t now_us);
 /* Sets the iterate back to the start. */
 void node_forget(qudrc_node *node);
 

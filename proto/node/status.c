@@ -18,7 +18,7 @@ static void add_item(clause *self, const char *item)
     if (self->count == 0)
         base_printf(self->out, "%s%s", self->out->size > self->start ? "; " : "", self->lead);
     if (self->count < SHOWN_ITEMS)
-        base_printf(self->out, "%s%.80s", self->count ? ", " : "", item);
+        base_printf(self->out, "%s%.120s", self->count ? ", " : "", item);
     self->count++;
 }
 
@@ -63,6 +63,25 @@ static void explain_missing(const qudrc_node *node, clause *text)
     next_clause(text, "", "");
 }
 
+static const char *ordinal_ending(uint32_t number)
+{
+    static const char *const endings[] = {"th", "st", "nd", "rd"};
+    return endings[number % 10 > 3 || number % 100 / 10 == 1 ? 0 : number % 10];
+}
+
+/* Addresses never travel, so another node's link is known only by its place in the list. */
+static void add_open_links(const census_record *record, clause *text)
+{
+    for (uint32_t link = 0; link < record->out_count; link++) {
+        if (!(record->open[link / 64] >> link % 64 & 1))
+            continue;
+        char item[QUDRC_MAX_NAME + 64];
+        snprintf(item, sizeof item, "the %u%s node.out address in %s's configuration", link + 1,
+                 ordinal_ending(link + 1), record->name);
+        add_item(text, item);
+    }
+}
+
 static void explain_links(const qudrc_node *node, clause *text)
 {
     const census *table = &node->table;
@@ -72,13 +91,9 @@ static void explain_links(const qudrc_node *node, clause *text)
         if (table->view.own_edges[link] == GRAPH_NONE)
             add_item(text, options->out_labels[link]);
     next_clause(text, " (not running, blocked, or not strongly connected)", "nothing comes from ");
-    for (size_t i = 0; i < table->count; i++) {
-        const census_record *record = table->records[i];
-        char item[QUDRC_MAX_NAME + 32];
-        snprintf(item, sizeof item, "%s's out-neighbour %u", record->name, record->first_open + 1);
-        if (record->member && record->open_count && record != table->own)
-            add_item(text, item);
-    }
+    for (size_t i = 0; i < table->count; i++)
+        if (table->records[i]->member && (table->records[i] != table->own || !options->out_labels))
+            add_open_links(table->records[i], text);
     next_clause(text, "", "no node is heard by ");
     for (size_t i = 0; i < table->count; i++)
         if (table->records[i]->upstream && table->records[i]->claim_count == 0)
@@ -90,27 +105,74 @@ static void explain_links(const qudrc_node *node, clause *text)
     next_clause(text, "", "");
 }
 
-static void explain_census(const qudrc_node *node, base_buffer *out)
+/* Why a first solve does not start with the nodes that are there, and the cure. */
+static void explain_patience(const qudrc_node *node, base_buffer *out)
+{
+    const qudrc_options *options = &node->options;
+    if (options->patience_us && options->min_nodes)
+        base_printf(out, ", and cluster.patience (%g s) has not run out",
+                    (double)options->patience_us / SECOND);
+    else if (options->min_nodes)
+        base_printf(out, "; cluster.min_nodes alone covers only nodes that are lost later: set "
+                         "cluster.patience to start without those that never came");
+    else if (!options->nodes)
+        base_printf(out, "; if that is all of them, set cluster.nodes");
+}
+
+static void explain_count(const qudrc_node *node, base_buffer *out)
 {
     const census_view *view = &node->table.view;
     const qudrc_options *options = &node->options;
+    base_printf(out, "%u strongly connected", view->member_count);
+    if (view->member_count < options->min_nodes) {
+        base_printf(out, ", but cluster.min_nodes is %u", options->min_nodes);
+        return;
+    }
+    if (options->nodes && !view->peers && view->member_count != options->nodes)
+        base_printf(out, ", but cluster.nodes is %u", options->nodes);
+    else
+        base_printf(out, " so far");
+    bool short_of_nodes = options->nodes ? view->member_count < options->nodes : !view->complete;
+    if (!view->peers && short_of_nodes && (view->member_count > 1 || options->min_nodes))
+        explain_patience(node, out);
+}
+
+static void explain_gaps(const qudrc_node *node, base_buffer *out)
+{
+    const census_record *quitter = node->table.view.quitter;
     clause text = {.out = out, .start = out->size};
-    qudrc_error item;
+    if (quitter && quitter != node->table.own)
+        base_printf(out, "%s gave up: %s", quitter->name, quitter->reason);
     explain_missing(node, &text);
     explain_links(node, &text);
-    if (view->member_count < options->min_nodes)
-        qudrc_fail(&item, "%u strongly connected, but cluster.min_nodes is %u", view->member_count,
-                   options->min_nodes);
-    else if (options->nodes && !view->peers && view->member_count != options->nodes)
-        qudrc_fail(&item, "%u strongly connected, but cluster.nodes is %u", view->member_count,
-                   options->nodes);
-    else
-        qudrc_fail(&item, "%u strongly connected so far", view->member_count);
-    add_item(&text, item.message);
+}
+
+static void explain_census(const qudrc_node *node, base_buffer *out)
+{
+    size_t start = out->size;
+    explain_gaps(node, out);
+    base_printf(out, "%s", out->size > start ? "; " : "");
+    explain_count(node, out);
     if (node->rejected[QUDRC_REJECT_SEAL])
         base_printf(out, "; some datagrams are sealed with another key");
     if (node->table.own->claim_count == QUDRC_MAX_DEGREE && node->rejected[QUDRC_REJECT_LIMIT])
         base_printf(out, "; more than %d links lead here, which is the limit", QUDRC_MAX_DEGREE);
+}
+
+void status_explain_shortfall(const qudrc_node *node, base_buffer *out)
+{
+    const census_view *view = &node->table.view;
+    uint32_t expected = BASE_MAX(view->peers, node->options.nodes);
+    if (view->member_count < expected)
+        base_printf(out, "Only %u of %u nodes take part", view->member_count, expected);
+    else if (node->options.nodes)
+        base_printf(out, "All %u nodes take part, but a link is dead", view->member_count);
+    else
+        base_printf(out, "%u nodes take part, and a node or a link is missing", view->member_count);
+    base_buffer gaps = {0};
+    explain_gaps(node, &gaps);
+    base_printf(out, "%s%s", gaps.size ? ": " : "", base_text(&gaps));
+    base_buffer_free(&gaps);
 }
 
 void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *out)
@@ -128,7 +190,7 @@ void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *o
                     now_us < node->active_us + 15 * SECOND
                         ? ""
                         : ", although all nodes are up: does a link drop large datagrams, or do "
-                          "the nodes differ in cluster.min_nodes?");
+                          "the nodes differ in their [cluster] settings?");
 }
 
 static const char *phase(const qudrc_node *node)
@@ -138,7 +200,7 @@ static const char *phase(const qudrc_node *node)
                                         [EPOCH_AVERAGING] = "averaging",
                                         [EPOCH_PARTING] = "lingering",
                                         [EPOCH_OVER] = "idle"};
-    if (node->finished)
+    if (node->finished || node->leaving)
         return "finished";
     return node->settled ? names[node->current->stage] : "census";
 }

@@ -7,5 +7,7 @@
 
 /* Appends nothing if the node waits for nobody. */
 void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *out);
+/* For an epoch that is about to open with a node or a link missing: a sentence on what is. */
+void status_explain_shortfall(const qudrc_node *node, base_buffer *out);
 
 #endif

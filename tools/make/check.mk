@@ -2,6 +2,8 @@
 TEST_FOLDERS := $(addprefix tests/,proto daemon tools release)
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard $(TEST_FOLDERS:=/test_*.c)))
 CHECK_LIBS = $(shell $(PKG_CONFIG) --libs check)
+# Suites with real daemons mostly wait, so one more runs than there are processors.
+SUITE_JOBS ?= $(shell expr $(JOBS) + 1)
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 .PHONY: test test-programs check test-sanitize lint format
@@ -19,7 +21,7 @@ test-sanitize: ## the same suites under AddressSanitizer and UBSan
 test-programs: all $(TEST_PROGRAMS)
 
 check: test-programs ## run the suites, installing nothing
-	@QUDRC_BUILD=$(BUILD) tests/run-suites $(TEST_PROGRAMS)
+	@QUDRC_BUILD=$(BUILD) tests/run-suites -j $(SUITE_JOBS) $(TEST_PROGRAMS)
 
 $(BUILD)/libtests.a: $(call objects,$(wildcard tests/support/*.c))
 	@rm -f $@

@@ -228,6 +228,7 @@ static bool start_node(driver *self, qudrc_error *error)
     barrier_wait();
     self->node = qudrc_node_new(&self->setup->options, &actions, entropy, state_resume(self->state),
                                 clock_now_us(), error);
+    sodium_memzero(entropy, sizeof entropy);
     if (!self->node)
         return false;
     int status = uv_poll_init(self->loop, &self->readable, udp_descriptor(self->socket));

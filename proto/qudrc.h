@@ -26,6 +26,7 @@ enum {
     QUDRC_MAX_DENSE = 2048,          /* and above this it stays so; the limit of rho = full */
     QUDRC_MAX_NAMES_BYTES = 8000000, /* of all column names, with a byte between them */
     QUDRC_MAX_MESSAGE = 1024,
+    QUDRC_MIN_MASKED_NODES = 3,
 };
 
 #define QUDRC_NEVER UINT64_MAX
@@ -103,6 +104,10 @@ void qudrc_random_start(uint64_t seed, const char *name, size_t dimension, doubl
 
 /* ---- The node ---- */
 
+/* Whether a node's share of each sum is hidden from the other members (docs/security.md). */
+typedef enum { QUDRC_PRIVACY_NONE, QUDRC_PRIVACY_MASKED } qudrc_privacy;
+const char *qudrc_privacy_name(qudrc_privacy privacy);
+
 /* The node keeps the pointers: what they point to must last until a reload or qudrc_node_free. */
 typedef struct {
     const char *name;
@@ -122,6 +127,7 @@ typedef struct {
     /* NULL, or why this node cannot take part. It then needs no problem: it tells the others, gives
      * a failed result, and finishes within seconds. */
     const char *refusal;
+    qudrc_privacy privacy; /* all nodes must agree on it */
 } qudrc_options;
 
 /* All that a checkpoint needs, in the node's own column order. */
@@ -190,7 +196,8 @@ typedef struct qudrc_node qudrc_node;
 /* Whether the options are complete and within the limits. */
 bool qudrc_options_check(const qudrc_options *options, qudrc_error *error);
 
-/* entropy must be fresh random bytes at every start: nonces come from it. resume may be NULL. */
+/* entropy must be fresh, secret random bytes at every start: nonces and masks come from it. Wipe it
+ * afterwards. resume may be NULL. */
 qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *actions,
                            const uint8_t entropy[QUDRC_ENTROPY_BYTES], const qudrc_iterate *resume,
                            uint64_t now_us, qudrc_error *error);

@@ -39,6 +39,7 @@ typedef struct {
     uint32_t nodes, min_nodes; /* 0 when not given */
     text_list members;
     uint64_t patience_us; /* 0 for none */
+    qudrc_privacy privacy;
 } config_cluster;
 
 typedef enum {

@@ -58,6 +58,16 @@ static void warn_of_idle_patience(const config *settings)
                   settings->path, settings->node.timeout);
 }
 
+static void warn_of_masked_losses(const config *settings)
+{
+    const config_cluster *cluster = &settings->cluster;
+    if (cluster->privacy && cluster->min_nodes >= QUDRC_MIN_MASKED_NODES &&
+        cluster->min_nodes != cluster->nodes)
+        text_warn("%s: cluster.min_nodes lets the cluster solve with and without a node, and masks "
+                  "do not hide the difference, which shows that node's data",
+                  settings->path);
+}
+
 /* Tables get an intercept by default; other costs have one if they name it so. */
 static bool has_intercept(const config *settings, const qudrc_problem *problem)
 {
@@ -126,7 +136,8 @@ static void fill_node(setup *self)
                                     .stay = node->stay,
                                     .want_objective = node->trace != NULL,
                                     .solver = self->config.solver,
-                                    .patience_us = cluster->patience_us};
+                                    .patience_us = cluster->patience_us,
+                                    .privacy = cluster->privacy};
 }
 
 static bool load_cost(setup *self, qudrc_error *error)
@@ -142,6 +153,7 @@ static bool load_node(setup *self, qudrc_error *error)
 {
     warn_of_unused_keys(&self->config);
     warn_of_idle_patience(&self->config);
+    warn_of_masked_losses(&self->config);
     fill_node(self);
     return key_read(self->config.node.key_file, self->parts->key, error);
 }
@@ -222,6 +234,7 @@ bool setup_check(const setup *self, FILE *out, qudrc_error *error)
         fprintf(out, "out        %s, port %u\n", node->out.items[i].host, node->out.items[i].port);
     if (self->options.nodes)
         fprintf(out, "cluster    %u nodes\n", self->options.nodes);
+    fprintf(out, "privacy    %s\n", qudrc_privacy_name(self->options.privacy));
     print_problem(self, out);
     print_solver(&self->options.solver, out);
     const cost *own = &self->parts->cost;

@@ -52,6 +52,7 @@ json_t *report_result(const qudrc_result *result, const setup *node)
     json_object_set_new(report, "names", emit_texts(result->names, result->dimension));
     json_object_set_new(report, "cost", describe_cost(node));
     json_object_set_new(report, "averaging", json_string(qudrc_averaging_name(solver->averaging)));
+    json_object_set_new(report, "privacy", json_string(qudrc_privacy_name(node->options.privacy)));
     json_object_set_new(report, "tolerance", emit_real(solver->tolerance));
     json_object_set_new(report, "epoch", report_epoch(result->epoch));
     json_object_set_new(report, "nodes", json_integer(result->nodes));

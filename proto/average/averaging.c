@@ -34,6 +34,7 @@ void averaging_free(averaging *self)
     graph_tree_free(&self->tree.up);
     graph_tree_free(&self->tree.down);
     base_buffer_free(&self->frame);
+    masks_free(self->masking);
     free(self->out);
     free(self->return_hops);
     free(self->scratch);
@@ -42,31 +43,60 @@ void averaging_free(averaging *self)
     *self = (averaging){0};
 }
 
-static const engine *engine_of(const averaging *self)
+void averaging_mask(averaging *self, uint8_t chain[PARTNERS_KEY_BYTES])
 {
-    return self->current->engine == QUDRC_TREE ? &tree_engine : &fqac_engine;
+    self->masking = masks_new(self->network->node_count, self->rank, chain);
 }
 
-void averaging_start(averaging *self, exchange *next)
+static void start_pass(averaging *self, exchange *pass)
 {
-    assert(!self->current);
-    size_t count = BASE_MAX(next->value_count, next->maximum_count + 1);
+    size_t count = pass ? BASE_MAX(pass->value_count, pass->maximum_count + 1) : 1;
     if (count != self->scratch_count)
         self->scratch = base_resize(self->scratch, count, sizeof(int64_t));
     self->scratch_count = count;
-    self->current = next;
+    self->pass = pass;
+    self->running = !pass ? &key_engine : pass->engine == QUDRC_TREE ? &tree_engine : &fqac_engine;
     self->number++;
     self->frame_bytes = 0;
     self->awaited = 0;
     /* A replayed greeting can make a link seem to exist, and the tree engine might never use it.
-     * So the first exchange waits for an empty frame of this epoch on every link. The engine
-     * starts only then, since others take its frames as proof that all earlier ones came. */
+     * So the first pass waits for an empty frame of this epoch on every link. The engine starts
+     * only then, since others take its frames as proof that all earlier ones came. */
     for (uint32_t port = 0; self->number == 1 && port < self->out_count; port++) {
         base_reserve(&self->frame, 0);
         engine_send(self, port, 0);
     }
     if (self->links_proven)
-        engine_of(self)->start(self);
+        self->running->start(self);
+}
+
+static averaging_state next_masked_pass(averaging *self)
+{
+    masks_state state = masks_advance(self->masking);
+    if (state == MASKS_KEYS || state == MASKS_PASS) {
+        start_pass(self, state == MASKS_PASS ? &self->masking->pass : NULL);
+        return AVERAGING_STEPPED;
+    }
+    if (state == MASKS_BUSY)
+        return AVERAGING_BUSY;
+    if (state == MASKS_DONE) {
+        self->current = NULL;
+        return AVERAGING_DONE;
+    }
+    self->refusal = state == MASKS_TOO_LARGE
+                        ? "a masked sum could pass its modulus of 2^64: scale the data down"
+                        : "the masks do not cancel: run one version on all nodes";
+    return AVERAGING_REFUSED;
+}
+
+void averaging_start(averaging *self, exchange *next)
+{
+    assert(!self->current && !(next->whole && next->remainder));
+    self->current = next;
+    if (self->masking && next->value_count > 0)
+        masks_begin(self->masking, next);
+    else
+        start_pass(self, next);
 }
 
 static bool prove_links(averaging *self)
@@ -76,20 +106,26 @@ static bool prove_links(averaging *self)
             return false;
     self->awaited = 0;
     self->links_proven = true;
-    engine_of(self)->start(self);
+    self->running->start(self);
     return true;
 }
 
 averaging_state averaging_advance(averaging *self)
 {
+    averaging_state state = self->running ? AVERAGING_STEPPED : next_masked_pass(self);
+    if (state != AVERAGING_STEPPED)
+        return state;
     if (!self->links_proven && !prove_links(self))
         return AVERAGING_WAITING;
-    averaging_state state = engine_of(self)->advance(self);
-    if (state == AVERAGING_DONE) {
-        /* Every node took part, so every node has all the frames of earlier exchanges. */
-        for (uint32_t port = 0; port < self->out_count; port++)
-            engine_release(self, port, 0);
-        self->current = NULL;
-    }
-    return state;
+    state = self->running->advance(self);
+    if (state != AVERAGING_DONE)
+        return state;
+    /* Every node took part, so every node has all the frames of earlier passes. */
+    for (uint32_t port = 0; port < self->out_count; port++)
+        engine_release(self, port, 0);
+    self->running = NULL;
+    if (self->pass != self->current)
+        return next_masked_pass(self);
+    self->current = NULL;
+    return AVERAGING_DONE;
 }

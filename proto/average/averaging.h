@@ -1,17 +1,19 @@
 /* Runs an epoch's exchanges, one after another, over the streams to and from a node's neighbours.
- * Each exchange names its engine (engine.h). */
+ * Each exchange names its engine (engine.h), and is one pass of it, or under masks a few. */
 #ifndef QUDRC_AVERAGING_H
 #define QUDRC_AVERAGING_H
 
-#include "proto/average/exchange.h"
+#include "proto/average/masks.h"
 #include "proto/base/graph.h"
 #include "proto/link/stream.h"
 
 typedef enum {
     AVERAGING_WAITING, /* for the frame on in-port `awaited` */
     AVERAGING_STEPPED, /* made progress: call again */
+    AVERAGING_BUSY,    /* call again, once what is waiting has been sent */
     AVERAGING_DONE,
-    AVERAGING_BROKEN, /* the frame on in-port `awaited` makes no sense */
+    AVERAGING_BROKEN,  /* the frame on in-port `awaited` makes no sense */
+    AVERAGING_REFUSED, /* the masks cannot give this sum: see `refusal` */
 } averaging_state;
 
 /* A node's part in Algorithm 2. */
@@ -40,13 +42,17 @@ typedef struct {
     stream_pool pool;
     uint64_t random;
     uint64_t steps;
-    uint32_t number; /* of the exchange, from 1 */
-    exchange *current;
+    masks *masking; /* or NULL */
+    const char *refusal;
+    exchange *current;            /* NULL between exchanges */
+    uint32_t number;              /* of the pass, from 1 */
+    exchange *pass;               /* NULL in the pass for the masks' keys */
+    const struct engine *running; /* NULL between passes */
     uint32_t awaited;
     bool links_proven;
     base_buffer frame;
     size_t frame_bytes; /* about the size of the larger frames lately sent */
-    int64_t *scratch;   /* as long as the longer of the exchange's two vectors */
+    int64_t *scratch;   /* as long as the longer of the pass's two vectors */
     size_t scratch_count;
     fqac_state fqac;
     tree_state tree;
@@ -55,6 +61,9 @@ typedef struct {
 /* The graph must outlive it, and it must not move. The seed steers the tokens. */
 void averaging_init(averaging *self, const graph *network, uint32_t rank, uint64_t seed);
 void averaging_free(averaging *self);
+
+/* From now on no value leaves this node without a mask. For the chain, see partners_init. */
+void averaging_mask(averaging *self, uint8_t chain[PARTNERS_KEY_BYTES]);
 
 void averaging_start(averaging *self, exchange *next);
 averaging_state averaging_advance(averaging *self);

@@ -1,5 +1,7 @@
 #include "proto/average/engine.h"
 
+#include "proto/average/packing.h"
+
 static uint64_t mark(const averaging *self, uint32_t step)
 {
     return (uint64_t)self->number << 32 | step;
@@ -26,15 +28,15 @@ bool engine_receive(averaging *self, wire_reader *reader)
 
 void engine_put_maxima(averaging *self)
 {
-    wire_put_vector(&self->frame, self->current->maxima, self->current->maximum_count + 1);
+    packing_put(&self->frame, self->pass->maxima, self->pass->maximum_count + 1);
 }
 
 bool engine_merge_maxima(averaging *self, wire_reader *reader)
 {
-    int64_t *maxima = self->current->maxima;
-    size_t count = self->current->maximum_count + 1;
+    int64_t *maxima = self->pass->maxima;
+    size_t count = self->pass->maximum_count + 1;
     bool rose = false;
-    wire_get_vector(reader, self->scratch, count);
+    packing_get(reader, self->scratch, count);
     for (size_t j = 0; j < count; j++) {
         rose |= self->scratch[j] > maxima[j];
         maxima[j] = BASE_MAX(maxima[j], self->scratch[j]);

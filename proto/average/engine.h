@@ -5,15 +5,17 @@
 
 #include "proto/average/averaging.h"
 
-/* Both work on self->current. */
-typedef struct {
+/* Both work on self->pass. */
+typedef struct engine {
     void (*start)(averaging *self);
     averaging_state (*advance)(averaging *self);
 } engine;
 
 extern const engine fqac_engine, tree_engine;
+/* The tree again, with the masks' public keys in place of a pass's vectors. */
+extern const engine key_engine;
 
-/* Sends self->frame. Frames of step 0 are released when this exchange ends, the rest by
+/* Sends self->frame. Frames of step 0 are released when this pass ends, the rest by
  * engine_release or when the next one ends. */
 void engine_send(averaging *self, uint32_t port, uint32_t step);
 void engine_release(averaging *self, uint32_t port, uint32_t step);

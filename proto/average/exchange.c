@@ -19,6 +19,9 @@ void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count
     self->maximum_count = maximum_count;
     self->maxima = self->values + value_count;
     self->remainder = NULL;
+    self->whole = false;
+    self->widths = NULL;
+    self->undivided_count = 0;
 }
 
 void exchange_free(exchange *self)
@@ -31,6 +34,24 @@ void exchange_expect(exchange *self, size_t first, size_t count, int bits)
 {
     assert(first + count <= self->value_count);
     memset(self->expected_bits + first, BASE_MAX(0, BASE_MIN(bits, EXCHANGE_ANY_BITS)), count);
+}
+
+void exchange_hand_in_remainder(exchange *self)
+{
+    for (size_t j = 0; self->remainder && j < self->value_count; j++) {
+        self->values[j] = wrap_add(self->values[j], self->remainder[j]);
+        self->remainder[j] = 0;
+    }
+}
+
+void exchange_divide(exchange *self, int64_t node_count)
+{
+    for (size_t j = 0; !self->whole && j < self->value_count - self->undivided_count; j++) {
+        int64_t sum = self->values[j];
+        self->values[j] = floor_divide(sum, node_count);
+        if (self->remainder)
+            self->remainder[j] = wrap_subtract(sum, wrap_multiply(self->values[j], node_count));
+    }
 }
 
 double exchange_value_limit(uint32_t node_count)

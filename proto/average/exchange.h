@@ -11,10 +11,18 @@ typedef struct {
     size_t value_count, maximum_count;
     int64_t *values;
     int64_t *maxima; /* has one more entry, in which the links pass round the loss that they see */
-    /* NULL, or one per value: this node's part of what the floor left over, in the engine's own
-     * unit. Parts handed back in (times any common factor) count towards the next sum. */
+    /* The values come back as their sum, with no remainder. Algorithm 2 then walks N times each,
+     * which must be within exchange_value_limit. */
+    bool whole;
+    /* NULL, or one per value: what the floor left over, in a form of the engine's own. Handed back
+     * in (times any common factor), it counts towards the next sum. */
     int64_t *remainder;
     uint8_t *expected_bits; /* per value: see exchange_expect. EXCHANGE_ANY_BITS if nothing is */
+
+    /* Set only by masks.c, for the tree. Each value is summed modulo 2^width, and so many of the
+     * last are not divided. */
+    const uint8_t *widths;
+    size_t undivided_count;
 } exchange;
 
 enum { EXCHANGE_ANY_BITS = 63 };
@@ -27,6 +35,10 @@ void exchange_free(exchange *self);
 /* Says that on every node these values should be below 2^bits in size. All nodes must say the same.
  * Masked values then travel in fewer bits. A wrong guess costs time and bytes, and nothing else. */
 void exchange_expect(exchange *self, size_t first, size_t count, int bits);
+
+/* For the engines: adds the remainder to the values; turns sums into floors and a remainder. */
+void exchange_hand_in_remainder(exchange *self);
+void exchange_divide(exchange *self, int64_t node_count);
 
 /* No value may be larger than this in size, or a sum could overflow or a double lose digits. */
 double exchange_value_limit(uint32_t node_count);

@@ -3,6 +3,8 @@
  * differ in how much of them a frame spells out. */
 #include "proto/average/engine.h"
 
+#include "proto/average/packing.h"
+
 #include <string.h>
 
 /* A frame starts with these flags plus TOKEN times its number of tokens. */
@@ -10,7 +12,7 @@ enum { HAS_MAXIMA = 1, HAS_BOUNDS = 2, SPOILED = 4, TOKEN = 8 };
 
 static bool is_plain(const averaging *self)
 {
-    return self->current->engine == QUDRC_FQAC_PLAIN;
+    return self->pass->engine == QUDRC_FQAC_PLAIN;
 }
 
 static uint32_t window_steps(const averaging *self)
@@ -42,7 +44,7 @@ static void open_window(fqac_state *state, size_t n)
 static void put_bounds(averaging *self, const int64_t *base)
 {
     const fqac_state *state = &self->fqac;
-    size_t n = self->current->value_count;
+    size_t n = self->pass->value_count;
     if (is_plain(self)) {
         wire_put_vector(&self->frame, state->low, n);
         wire_put_vector(&self->frame, state->high, n);
@@ -51,17 +53,17 @@ static void put_bounds(averaging *self, const int64_t *base)
     for (size_t j = 0; j < n; j++)
         self->scratch[j] = wrap_add(wrap_multiply(wrap_subtract(state->low[j], base[j]), 2),
                                     state->high[j] != state->low[j]);
-    wire_put_vector(&self->frame, self->scratch, n);
+    packing_put(&self->frame, self->scratch, n);
 }
 
 /* Step 2, the max- and min-consensus. */
 static void merge_bounds(averaging *self, wire_reader *reader, const int64_t *base)
 {
     fqac_state *state = &self->fqac;
-    size_t n = self->current->value_count;
+    size_t n = self->pass->value_count;
     int64_t *got = self->scratch;
     bool plain = is_plain(self), changed = false;
-    wire_get_vector(reader, got, n);
+    packing_get(reader, got, n);
     for (size_t j = 0; j < n; j++) {
         int64_t low = plain ? got[j] : wrap_add(got[j] >> 1, base[j]);
         changed |= low < state->low[j];
@@ -69,7 +71,7 @@ static void merge_bounds(averaging *self, wire_reader *reader, const int64_t *ba
         got[j] = wrap_add(low, got[j] & 1);
     }
     if (plain)
-        wire_get_vector(reader, got, n);
+        packing_get(reader, got, n);
     for (size_t j = 0; j < n; j++) {
         changed |= got[j] > state->high[j];
         state->high[j] = BASE_MAX(state->high[j], got[j]);
@@ -83,7 +85,7 @@ static void merge_bounds(averaging *self, wire_reader *reader, const int64_t *ba
 static void cut_tokens(averaging *self, uint32_t count)
 {
     fqac_state *state = &self->fqac;
-    size_t n = self->current->value_count;
+    size_t n = self->pass->value_count;
     memset(self->scratch, 0, n * sizeof(int64_t));
     for (uint32_t token = 0; token < count; token++, state->weight--) {
         for (size_t j = 0; j < n; j++) {
@@ -104,7 +106,7 @@ static void move_base(int64_t *base, const int64_t *change, int64_t count, size_
 static void send_frame(averaging *self, uint32_t port, uint32_t count)
 {
     fqac_state *state = &self->fqac;
-    size_t n = self->current->value_count;
+    size_t n = self->pass->value_count;
     int64_t *base = state->sent_base + port * n;
     bool bounds = is_plain(self) || (state->bounds_changed && !state->spoiled);
     self->frame.size = 0;
@@ -118,9 +120,12 @@ static void send_frame(averaging *self, uint32_t port, uint32_t count)
         cut_tokens(self, count);
         for (size_t j = 0; j < n; j++)
             self->scratch[j] = wrap_subtract(self->scratch[j], wrap_multiply(base[j], count));
-        wire_put_vector(&self->frame, self->scratch, n);
-        if (!is_plain(self))
+        if (is_plain(self)) {
+            wire_put_vector(&self->frame, self->scratch, n);
+        } else {
+            packing_put(&self->frame, self->scratch, n);
             move_base(base, self->scratch, count, n);
+        }
     }
     engine_send(self, port, state->step);
 }
@@ -130,7 +135,7 @@ static void begin_step(averaging *self)
 {
     fqac_state *state = &self->fqac;
     if (state->step++ % window_steps(self) == 0)
-        open_window(state, self->current->value_count);
+        open_window(state, self->pass->value_count);
     /* All tokens but one go to an out-neighbour or stay, each with probability (14). The ports
      * take turns to be served first, since the first pieces cut are the smaller ones. */
     memset(state->routed, 0, self->out_count * sizeof *state->routed);
@@ -151,7 +156,7 @@ static void begin_step(averaging *self)
 static bool absorb(averaging *self, wire_reader *reader)
 {
     fqac_state *state = &self->fqac;
-    size_t n = self->current->value_count;
+    size_t n = self->pass->value_count;
     int64_t *base = state->got_base + self->awaited * n;
     int64_t elsewhere = 2 * (int64_t)self->network->node_count - state->weight;
     int64_t flags = wire_get_between(reader, 0, (elsewhere + 1) * TOKEN - 1);
@@ -162,7 +167,7 @@ static bool absorb(averaging *self, wire_reader *reader)
         merge_bounds(self, reader, base);
     state->spoiled |= (flags & SPOILED) != 0;
     if (count) {
-        wire_get_vector(reader, self->scratch, n);
+        packing_get(reader, self->scratch, n);
         for (size_t j = 0; j < n; j++) /* (15a) */
             state->mass[j] =
                 wrap_add(wrap_add(state->mass[j], self->scratch[j]), wrap_multiply(base[j], count));
@@ -176,17 +181,18 @@ static bool absorb(averaging *self, wire_reader *reader)
 static void fqac_start(averaging *self)
 {
     fqac_state *state = &self->fqac;
-    const exchange *current = self->current;
-    size_t n = current->value_count;
+    const exchange *pass = self->pass;
+    size_t n = pass->value_count;
     free(state->mass);
     state->mass = base_alloc(n, (3 + self->out_count + self->in_count) * sizeof(int64_t));
     state->low = state->mass + n;
     state->high = state->low + n;
     state->sent_base = state->high + n;
     state->got_base = state->sent_base + self->out_count * n;
+    int64_t factor = pass->whole ? 2 * (int64_t)self->network->node_count : 2;
     for (size_t j = 0; j < n; j++)
-        state->mass[j] = wrap_add(wrap_multiply(current->values[j], 2),
-                                  current->remainder ? current->remainder[j] : 0);
+        state->mass[j] = wrap_add(wrap_multiply(pass->values[j], factor),
+                                  pass->remainder ? pass->remainder[j] : 0);
     state->weight = 2;
     state->step = 0;
     state->maxima_changed = true;
@@ -196,7 +202,7 @@ static void fqac_start(averaging *self)
 static averaging_state fqac_advance(averaging *self)
 {
     fqac_state *state = &self->fqac;
-    exchange *current = self->current;
+    exchange *pass = self->pass;
     for (; self->awaited < self->in_count; self->awaited++) {
         wire_reader reader;
         if (!engine_receive(self, &reader))
@@ -215,10 +221,10 @@ static averaging_state fqac_advance(averaging *self)
         return AVERAGING_STEPPED;
     }
     /* Step 5: M - m <= 1 everywhere, which makes m the floor of the average. */
-    for (size_t j = 0; j < current->value_count; j++) {
-        current->values[j] = state->low[j];
-        if (current->remainder)
-            current->remainder[j] =
+    for (size_t j = 0; j < pass->value_count; j++) {
+        pass->values[j] = state->low[j];
+        if (pass->remainder)
+            pass->remainder[j] =
                 wrap_subtract(state->mass[j], wrap_multiply(state->low[j], state->weight));
     }
     return AVERAGING_DONE;

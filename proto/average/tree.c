@@ -1,20 +1,28 @@
 /* The tree engine: partial sums travel along shortest paths to a root, which changes with every
- * exchange, and the result travels back out. That is 2(N - 1) frames. */
+ * pass, and the result travels back out. That is 2(N - 1) frames. */
 #include "proto/average/engine.h"
 
-enum { STEP_UP, STEP_DOWN };
+#include "proto/average/packing.h"
 
-static void tree_start(averaging *self)
+typedef enum { STEP_UP, STEP_DOWN } tree_step;
+
+/* What the frames carry. */
+typedef struct {
+    /* self->frame still holds what this step put for the last receiver, if there was one. */
+    void (*put)(averaging *self, tree_step step, uint32_t receiver);
+    void (*take)(averaging *self, tree_step step, wire_reader *reader);
+} tree_payload;
+
+static void plant(averaging *self, uint32_t root)
 {
-    uint32_t root = self->number % self->network->node_count;
     graph_search(self->network, root, GRAPH_TO_ROOT, &self->tree.up);
     graph_search(self->network, root, GRAPH_FROM_ROOT, &self->tree.down);
     self->tree.gathered = false;
-    exchange *current = self->current;
-    for (size_t j = 0; current->remainder && j < current->value_count; j++) {
-        current->values[j] = wrap_add(current->values[j], current->remainder[j]);
-        current->remainder[j] = 0;
-    }
+}
+
+static bool is_root(const averaging *self)
+{
+    return self->tree.up.hops[self->rank] == 0;
 }
 
 static bool in_tree(const graph_tree *tree, uint32_t child, uint32_t edge)
@@ -22,84 +30,144 @@ static bool in_tree(const graph_tree *tree, uint32_t child, uint32_t edge)
     return tree->via[child] == edge;
 }
 
-static void send_along(averaging *self, uint32_t step)
+static void send_along(averaging *self, const tree_payload *payload, tree_step step)
 {
     const graph *network = self->network;
     self->frame.size = 0;
     for (uint32_t port = 0; port < self->out_count; port++) {
         uint32_t edge = graph_edge_at(&network->out, self->rank, port);
+        uint32_t receiver = network->edges[edge].to;
         if (step == STEP_UP ? !in_tree(&self->tree.up, self->rank, edge)
-                            : !in_tree(&self->tree.down, network->edges[edge].to, edge))
+                            : !in_tree(&self->tree.down, receiver, edge))
             continue;
-        if (!self->frame.size) {
-            engine_put_maxima(self);
-            wire_put_vector(&self->frame, self->current->values, self->current->value_count);
-        }
+        payload->put(self, step, receiver);
         engine_send(self, port, step);
     }
 }
 
-static averaging_state gather(averaging *self)
+static averaging_state receive(averaging *self, const tree_payload *payload, tree_step step)
 {
-    exchange *current = self->current;
+    wire_reader reader;
+    if (!engine_receive(self, &reader))
+        return AVERAGING_WAITING;
+    payload->take(self, step, &reader);
+    return wire_consumed(&reader) ? AVERAGING_DONE : AVERAGING_BROKEN;
+}
+
+static averaging_state gather(averaging *self, const tree_payload *payload)
+{
+    if (self->tree.gathered)
+        return AVERAGING_DONE;
     for (; self->awaited < self->in_count; self->awaited++) {
         uint32_t edge = graph_edge_at(&self->network->in, self->rank, self->awaited);
-        wire_reader reader;
         if (!in_tree(&self->tree.up, self->network->edges[edge].from, edge))
             continue;
-        if (!engine_receive(self, &reader))
-            return AVERAGING_WAITING;
-        engine_merge_maxima(self, &reader);
-        wire_get_vector(&reader, self->scratch, current->value_count);
-        if (!wire_consumed(&reader))
-            return AVERAGING_BROKEN;
-        for (size_t j = 0; j < current->value_count; j++)
-            current->values[j] = wrap_add(current->values[j], self->scratch[j]);
+        averaging_state state = receive(self, payload, STEP_UP);
+        if (state != AVERAGING_DONE)
+            return state;
     }
     self->tree.gathered = true;
-    send_along(self, STEP_UP);
+    send_along(self, payload, STEP_UP);
     return AVERAGING_DONE;
 }
 
-static void divide(exchange *current, int64_t node_count)
-{
-    for (size_t j = 0; j < current->value_count; j++) {
-        int64_t sum = current->values[j];
-        current->values[j] = floor_divide(sum, node_count);
-        if (current->remainder)
-            current->remainder[j] =
-                wrap_subtract(sum, wrap_multiply(current->values[j], node_count));
-    }
-}
-
-static averaging_state await_result(averaging *self)
+static averaging_state await_result(averaging *self, const tree_payload *payload)
 {
     self->awaited = 0;
     while (!in_tree(&self->tree.down, self->rank,
                     graph_edge_at(&self->network->in, self->rank, self->awaited)))
         self->awaited++;
-    wire_reader reader;
-    if (!engine_receive(self, &reader))
-        return AVERAGING_WAITING;
-    engine_merge_maxima(self, &reader);
-    wire_get_vector(&reader, self->current->values, self->current->value_count);
-    return wire_consumed(&reader) ? AVERAGING_DONE : AVERAGING_BROKEN;
+    return receive(self, payload, STEP_DOWN);
 }
 
-static averaging_state tree_advance(averaging *self)
+static averaging_state spread(averaging *self, const tree_payload *payload)
 {
-    averaging_state state = self->tree.gathered ? AVERAGING_DONE : gather(self);
-    if (state != AVERAGING_DONE)
-        return state;
-    if (self->tree.up.hops[self->rank] == 0)
-        divide(self->current, self->network->node_count);
-    else
-        state = await_result(self);
+    averaging_state state = is_root(self) ? AVERAGING_DONE : await_result(self, payload);
     if (state == AVERAGING_DONE) {
-        send_along(self, STEP_DOWN);
+        send_along(self, payload, STEP_DOWN);
         self->steps += self->tree.up.depth + self->tree.down.depth;
     }
     return state;
 }
 
+/* ---- Sums and maxima ---- */
+
+static void put_sums(averaging *self, tree_step step, uint32_t receiver)
+{
+    (void)receiver;
+    const exchange *pass = self->pass;
+    if (self->frame.size)
+        return;
+    engine_put_maxima(self);
+    if (step == STEP_UP && pass->widths)
+        packing_put_residues(&self->frame, pass->values, pass->widths, pass->value_count);
+    else
+        packing_put(&self->frame, pass->values, pass->value_count);
+}
+
+static void take_sums(averaging *self, tree_step step, wire_reader *reader)
+{
+    exchange *pass = self->pass;
+    engine_merge_maxima(self, reader);
+    if (step == STEP_UP && pass->widths)
+        packing_get_residues(reader, self->scratch, pass->widths, pass->value_count);
+    else
+        packing_get(reader, step == STEP_UP ? self->scratch : pass->values, pass->value_count);
+    for (size_t j = 0; step == STEP_UP && j < pass->value_count; j++)
+        pass->values[j] = wrap_add(pass->values[j], self->scratch[j]);
+}
+
+static void tree_start(averaging *self)
+{
+    plant(self, self->number % self->network->node_count);
+    exchange_hand_in_remainder(self->pass);
+}
+
+static averaging_state tree_advance(averaging *self)
+{
+    static const tree_payload sums = {put_sums, take_sums};
+    exchange *pass = self->pass;
+    averaging_state state = gather(self, &sums);
+    if (state != AVERAGING_DONE)
+        return state;
+    if (is_root(self)) {
+        for (size_t j = 0; pass->widths && j < pass->value_count; j++)
+            pass->values[j] = packing_signed((uint64_t)pass->values[j], pass->widths[j]);
+        exchange_divide(pass, self->network->node_count);
+    }
+    return spread(self, &sums);
+}
+
 const engine tree_engine = {tree_start, tree_advance};
+
+/* ---- The masks' public keys ---- */
+
+static void put_keys(averaging *self, tree_step step, uint32_t receiver)
+{
+    self->frame.size = 0;
+    if (step == STEP_UP)
+        partners_put_known(&self->masking->keys, &self->frame);
+    else
+        partners_put_needed(&self->masking->keys, receiver, &self->frame);
+}
+
+static void take_keys(averaging *self, tree_step step, wire_reader *reader)
+{
+    (void)step;
+    partners_take_keys(&self->masking->keys, reader);
+}
+
+static void keys_start(averaging *self)
+{
+    plant(self, 0);
+    partners_arrange(&self->masking->keys, self->network, &self->tree.down);
+}
+
+static averaging_state keys_advance(averaging *self)
+{
+    static const tree_payload keys = {put_keys, take_keys};
+    averaging_state state = gather(self, &keys);
+    return state == AVERAGING_DONE ? spread(self, &keys) : state;
+}
+
+const engine key_engine = {keys_start, keys_advance};

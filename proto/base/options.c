@@ -33,6 +33,11 @@ const char *qudrc_averaging_name(qudrc_averaging averaging)
     return names[averaging];
 }
 
+const char *qudrc_privacy_name(qudrc_privacy privacy)
+{
+    return privacy == QUDRC_PRIVACY_NONE ? "none" : "masked";
+}
+
 const char *qudrc_outcome_name(qudrc_outcome outcome)
 {
     static const char *const names[] = {"converged", "max_rounds", "failed"};
@@ -116,6 +121,24 @@ static bool check_name(const char *name, qudrc_error *error)
     return true;
 }
 
+static bool check_privacy(const qudrc_options *options, qudrc_error *error)
+{
+    const struct {
+        const char *key;
+        size_t count;
+    } sizes[] = {{"cluster.nodes", options->nodes},
+                 {"cluster.min_nodes", options->min_nodes},
+                 {"cluster.members", options->roster_count}};
+    for (size_t i = 0; options->privacy != QUDRC_PRIVACY_NONE && i < BASE_COUNT(sizes); i++)
+        if (sizes[i].count && sizes[i].count < QUDRC_MIN_MASKED_NODES)
+            return qudrc_fail(error,
+                              "cluster.privacy = masked needs at least three nodes, and %s allows "
+                              "%zu: with two, each can take its own share from a sum. Make it at "
+                              "least 3, or set cluster.privacy = none",
+                              sizes[i].key, sizes[i].count);
+    return true;
+}
+
 bool qudrc_options_check(const qudrc_options *options, qudrc_error *error)
 {
     if (!options->key)
@@ -131,6 +154,7 @@ bool qudrc_options_check(const qudrc_options *options, qudrc_error *error)
                           options->min_nodes, options->nodes);
     if (!check_name(options->name, error))
         return false;
-    return options->refusal || (check_problem(&options->problem, error) &&
-                                check_solver(&options->solver, options->problem.dimension, error));
+    return options->refusal ||
+           (check_privacy(options, error) && check_problem(&options->problem, error) &&
+            check_solver(&options->solver, options->problem.dimension, error));
 }

@@ -1,5 +1,7 @@
 #include "proto/node/lifecycle.h"
 
+#include "proto/node/privacy.h"
+
 #include <math.h>
 
 #define FAREWELL_GAP_US (10 * MILLISECOND)
@@ -121,13 +123,15 @@ static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_u
     if (!current->proven && node->settled && node->table.view.complete)
         gossip_relax(&node->greetings);
     current->proven = true;
+    privacy_note_exchange(node, ended);
     if (current->stage == EPOCH_PARTING)
         lifecycle_end(node, true, now_us);
     else
         current->stage = EPOCH_READY;
 }
 
-static void run_exchange(qudrc_node *node, uint64_t now_us)
+/* Returns whether it has more to do without a new frame. */
+static bool run_exchange(qudrc_node *node, uint64_t now_us)
 {
     epoch *current = node->current;
     const exchange *running = current->exchanges.current;
@@ -146,7 +150,10 @@ static void run_exchange(qudrc_node *node, uint64_t now_us)
         qudrc_fail(&error, "%s sent a frame that makes no sense: run one version on all nodes",
                    epoch_in_name(current, current->exchanges.awaited));
         node_give_up(node, CENSUS_UNFIT, error.message, now_us);
+    } else if (state == AVERAGING_REFUSED) {
+        node_give_up(node, CENSUS_UNFIT, current->exchanges.refusal, now_us);
     }
+    return state == AVERAGING_BUSY;
 }
 
 static uint64_t say_farewell(qudrc_node *node, uint64_t now_us)
@@ -173,8 +180,8 @@ uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us)
      */
     bool in_doubt =
         !current->proven && (!node->settled || node->claims_stale || node->table.changed);
-    if (!in_doubt && (current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING))
-        run_exchange(node, now_us);
+    bool exchanging = current->stage == EPOCH_AVERAGING || current->stage == EPOCH_PARTING;
+    bool busy = !in_doubt && exchanging && run_exchange(node, now_us);
     if (node->finished || node->leaving)
         return QUDRC_NEVER;
     if (current->stage == EPOCH_PARTING && node->farewell_heard)
@@ -188,5 +195,5 @@ uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us)
         node->work_began_us = now_us;
         node->actions.work(node->actions.self);
     }
-    return next_us;
+    return busy ? now_us : next_us;
 }

@@ -1,5 +1,6 @@
 #include "proto/node/membership.h"
 
+#include "proto/node/privacy.h"
 #include "proto/node/receive.h"
 #include "proto/node/status.h"
 
@@ -167,11 +168,13 @@ static void open_epoch(qudrc_node *node, uint64_t now_us)
         status_explain_wait(node, now_us, &objection);
     else if (!view->complete || wrong_first_count(node))
         status_explain_shortfall(node, &node->shortfall);
+    privacy_object(node, &objection);
     membership_close_epoch(node);
     epoch *opened =
         epoch_new(&node->table, &node->options, &node->memory, &node->out, base_text(&objection));
     base_buffer_free(&objection);
     node->current = opened;
+    privacy_mask_epoch(node);
     node->greetings.status.label = opened->label;
     node->settled = true;
     node->active_us = now_us;

@@ -2,6 +2,7 @@
  * lifecycle, which call receive and status; all of them work on node_state. */
 #include "proto/node/lifecycle.h"
 #include "proto/node/membership.h"
+#include "proto/node/privacy.h"
 #include "proto/node/status.h"
 
 #include <math.h>
@@ -44,6 +45,7 @@ qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *ac
     node->out.actions = &node->actions;
     node->out.totals = &node->totals;
     memcpy(node->out.boot, entropy, WIRE_BOOT_BYTES);
+    privacy_init(node, entropy);
     take_options(node, options);
     if (resume) {
         memcpy(node->memory.z, resume->z, options->problem.dimension * sizeof(double));
@@ -74,6 +76,7 @@ void qudrc_node_free(qudrc_node *node)
     base_buffer_free(&node->out.message);
     base_buffer_free(&node->shortfall);
     sodium_memzero(node->out.key, sizeof node->out.key);
+    sodium_memzero(node->key_chain, sizeof node->key_chain);
     free(node->memory.z);
     free(node);
 }

@@ -16,6 +16,12 @@ typedef struct {
     base_buffer pieces;
 } node_early_message;
 
+/* The last epoch that gave this node a masked sum. */
+typedef struct {
+    uint64_t epoch, members; /* digests */
+    uint32_t node_count;     /* 0 if there was none */
+} node_sums;
+
 struct qudrc_node {
     qudrc_options options;
     qudrc_actions actions;
@@ -28,6 +34,8 @@ struct qudrc_node {
     epoch *current; /* the last one opened; it stays while the view is in doubt, and may resume */
     node_early_message early[NODE_EARLY_MESSAGES];
     size_t early_count;
+    uint8_t key_chain[PARTNERS_KEY_BYTES]; /* secret: gives each masked epoch its key */
+    node_sums last_sums;
 
     bool claims_stale;
     bool settled;  /* the current epoch is the one that the view calls for */

@@ -1,5 +1,7 @@
-/* Every engine against exact integer arithmetic, over streams that lose and repeat pieces. */
+/* Every engine against exact integer arithmetic, with and without masks, over streams that lose and
+ * repeat pieces. */
 #include "proto/average/averaging.h"
+#include "proto/average/packing.h"
 #include "tests/support/shape.h"
 #include "tests/support/suite.h"
 
@@ -7,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { CASES_PER_TEST = 1000, EXCHANGES = 3, MAXIMA = 2, LONG_VECTOR = 1500 };
+enum { CASES_PER_TEST = 1000, MASKED_CASES = 150, EXCHANGES = 3, MAXIMA = 2, LONG_VECTOR = 1500 };
 enum { MAX_IDLE_PASSES = 100 };
 
 typedef struct {
@@ -43,10 +45,11 @@ static void carry(trial *self, uint32_t edge, base_buffer *message)
     }
 }
 
-static void run_exchange(trial *self)
+/* Returns the number of nodes that refused it. */
+static uint32_t run_exchange(trial *self)
 {
     base_buffer message = {0};
-    uint32_t count = self->network.node_count;
+    uint32_t count = self->network.node_count, refused = 0;
     for (uint32_t v = 0; v < count; v++)
         averaging_start(&self->nodes[v], &self->exchanges[v]);
     for (uint32_t done = 0, idle_passes = 0; done < count;) {
@@ -61,10 +64,14 @@ static void run_exchange(trial *self)
                 ck_abort_msg("seed %" PRIu64 ": a broken frame", self->seed);
             if (state != AVERAGING_WAITING)
                 idle_passes = 0;
-            done += state == AVERAGING_DONE;
+            if (state == AVERAGING_REFUSED)
+                self->nodes[v].current = NULL;
+            refused += state == AVERAGING_REFUSED;
+            done += state == AVERAGING_DONE || state == AVERAGING_REFUSED;
         }
     }
     base_buffer_free(&message);
+    return refused;
 }
 
 static int64_t exact_floor(int64_t sum, int64_t count)
@@ -77,7 +84,8 @@ static int64_t exact_floor(int64_t sum, int64_t count)
 static void draw_column(trial *self, size_t j)
 {
     uint32_t count = self->network.node_count, style = base_random_below(&self->random, 6);
-    int64_t ranges[] = {1, 100, 100, 1000000, (int64_t)exchange_value_limit(count) - count, 0};
+    int64_t limit = (int64_t)exchange_value_limit(count) / (self->exchanges[0].whole ? count : 1);
+    int64_t ranges[] = {1, 100, 100, 1000000, limit - count, 0};
     int64_t range = ranges[self->length == LONG_VECTOR ? style % 3 : style];
     int64_t centre = style == 2 ? -100 : 0;
     for (uint32_t v = 0; v < count; v++) {
@@ -95,9 +103,11 @@ static void draw_column(trial *self, size_t j)
 static void check_exchange(trial *self, qudrc_averaging engine, bool carried)
 {
     uint32_t count = self->network.node_count;
+    bool whole = !carried && base_random_below(&self->random, 2);
     int64_t largest[MAXIMA] = {INT64_MIN, INT64_MIN};
     for (uint32_t v = 0; v < count; v++) {
         exchange_prepare(&self->exchanges[v], engine, self->length, MAXIMA);
+        self->exchanges[v].whole = whole;
         self->exchanges[v].remainder = carried ? self->remainders + v * self->length : NULL;
         for (size_t k = 0; k < MAXIMA; k++) {
             self->exchanges[v].maxima[k] = (int64_t)base_random(&self->random) >> (60 * k);
@@ -106,9 +116,14 @@ static void check_exchange(trial *self, qudrc_averaging engine, bool carried)
     }
     for (size_t j = 0; j < self->length; j++)
         draw_column(self, j);
-    run_exchange(self);
+    /* Guesses that are right, wrong, or for only some of the values. */
+    size_t first = base_random_below(&self->random, 2) ? self->length / 2 : 0;
+    int bits = (int)base_random_below(&self->random, 100);
+    for (uint32_t v = 0; v < count; v++)
+        exchange_expect(&self->exchanges[v], first, self->length - first, bits);
+    ck_assert_uint_eq(run_exchange(self), 0);
     for (size_t j = 0; j < self->length; j++) {
-        int64_t expected = exact_floor(self->sums[j], count);
+        int64_t expected = exact_floor(self->sums[j], whole ? 1 : count);
         for (uint32_t v = 0; v < count; v++)
             if (self->exchanges[v].values[j] != expected)
                 ck_abort_msg("seed %" PRIu64 ": node %u has %" PRId64 ", not %" PRId64, self->seed,
@@ -120,35 +135,151 @@ static void check_exchange(trial *self, qudrc_averaging engine, bool carried)
                       "seed %" PRIu64 ": node %u has other maxima", self->seed, v);
 }
 
-static void run_trial(qudrc_averaging engine, uint64_t seed)
+static void open_trial(trial *self, uint32_t count, bool masked)
+{
+    shape_make(&self->network, (shape_kind)(self->seed % SHAPE_KINDS), count, &self->random);
+    self->nodes = base_alloc(count, sizeof *self->nodes);
+    self->exchanges = base_alloc(count, sizeof *self->exchanges);
+    self->remainders = base_alloc(count * self->length, sizeof(int64_t));
+    self->sums = base_alloc(self->length, sizeof(int64_t));
+    for (uint32_t v = 0; v < count; v++) {
+        uint64_t chain[PARTNERS_KEY_BYTES / 8] = {self->seed, v};
+        averaging_init(&self->nodes[v], &self->network, v, base_random(&self->random));
+        if (masked)
+            averaging_mask(&self->nodes[v], (uint8_t *)chain);
+    }
+}
+
+static void close_trial(trial *self)
+{
+    for (uint32_t v = 0; v < self->network.node_count; v++) {
+        averaging_free(&self->nodes[v]);
+        exchange_free(&self->exchanges[v]);
+    }
+    graph_free(&self->network);
+    free(self->nodes);
+    free(self->exchanges);
+    free(self->remainders);
+    free(self->sums);
+}
+
+static void run_trial(qudrc_averaging engine, uint64_t seed, bool masked)
 {
     trial self = {.seed = seed, .random = base_mix(seed)};
     uint32_t count = seed % 7 == 0 ? 2 : 2 + base_random_below(&self.random, seed % 50 ? 7 : 20);
     self.length = seed % 101 == 0 && count < 9 ? LONG_VECTOR : base_random_below(&self.random, 6);
-    shape_make(&self.network, (shape_kind)(seed % SHAPE_KINDS), count, &self.random);
-    self.nodes = base_alloc(count, sizeof *self.nodes);
-    self.exchanges = base_alloc(count, sizeof *self.exchanges);
-    self.remainders = base_alloc(count * self.length, sizeof(int64_t));
-    self.sums = base_alloc(self.length, sizeof(int64_t));
-    for (uint32_t v = 0; v < count; v++)
-        averaging_init(&self.nodes[v], &self.network, v, base_random(&self.random));
+    open_trial(&self, count + masked, masked);
     for (int i = 0; i < EXCHANGES; i++)
         check_exchange(&self, engine, seed % 2);
-    for (uint32_t v = 0; v < count; v++) {
-        averaging_free(&self.nodes[v]);
-        exchange_free(&self.exchanges[v]);
-    }
-    graph_free(&self.network);
-    free(self.nodes);
-    free(self.exchanges);
-    free(self.remainders);
-    free(self.sums);
+    close_trial(&self);
 }
 
 START_TEST(the_result_is_the_exact_floor)
 {
     for (uint64_t seed = 0; seed < CASES_PER_TEST; seed++)
-        run_trial((qudrc_averaging)_i, (uint64_t)_i * CASES_PER_TEST + seed);
+        run_trial((qudrc_averaging)_i, (uint64_t)_i * CASES_PER_TEST + seed, false);
+}
+END_TEST
+
+START_TEST(masks_change_no_result)
+{
+    for (uint64_t seed = 0; seed < MASKED_CASES; seed++)
+        run_trial((qudrc_averaging)_i, (uint64_t)_i * MASKED_CASES + seed, true);
+}
+END_TEST
+
+/* Around the size from which a node no longer pairs with all others, and on every shape. */
+START_TEST(a_node_has_sixteen_partners_or_all_others)
+{
+    static const uint32_t counts[] = {3, 16, 17, 18, 19, 33, 34, 70};
+    trial self = {.seed = (uint64_t)_i, .random = base_mix((uint64_t)_i), .length = 30};
+    uint32_t count = counts[_i];
+    open_trial(&self, count, true);
+    check_exchange(&self, QUDRC_TREE, true);
+    for (uint32_t v = 0; v < count; v++) {
+        const partners *keys = &self.nodes[v].masking->keys;
+        ck_assert_uint_eq(keys->count, BASE_MIN(count - 1, 16));
+        ck_assert_mem_eq(keys->secret_key, (uint8_t[PARTNERS_KEY_BYTES]){0}, PARTNERS_KEY_BYTES);
+        for (uint32_t i = 0; i < keys->count; i++)
+            for (uint32_t k = 0; k < i; k++)
+                ck_assert_mem_ne(keys->list[i].seed, keys->list[k].seed, PARTNERS_KEY_BYTES);
+    }
+    close_trial(&self);
+}
+END_TEST
+
+START_TEST(a_long_vector_is_masked_in_several_turns)
+{
+    trial self = {.seed = 1, .random = 1, .length = 20 * PARTNERS_RUN + 1};
+    open_trial(&self, 3, true);
+    check_exchange(&self, QUDRC_TREE, false);
+    close_trial(&self);
+}
+END_TEST
+
+/* Four nodes: 2^61 - 1 each is the most that 64 bits hold. One more could wrap. */
+START_TEST(a_sum_that_could_pass_the_modulus_is_refused)
+{
+    for (int64_t excess = 0; excess <= 1; excess++) {
+        trial self = {.length = 2};
+        int64_t high = (INT64_C(1) << 61) - 1 + excess, low = -(INT64_C(1) << 61);
+        open_trial(&self, 4, true);
+        for (uint32_t v = 0; v < 4; v++) {
+            exchange_prepare(&self.exchanges[v], (qudrc_averaging)_i, self.length, 0);
+            self.exchanges[v].values[0] = high;
+            self.exchanges[v].values[1] = low;
+        }
+        ck_assert_int_eq(run_exchange(&self), 4 * excess);
+        ck_assert_int_eq(self.exchanges[0].values[0], high);
+        ck_assert_int_eq(self.exchanges[0].values[1], low);
+        ck_assert(!excess || strstr(self.nodes[0].refusal, "modulus"));
+        close_trial(&self);
+    }
+}
+END_TEST
+
+START_TEST(masks_that_do_not_cancel_give_no_result)
+{
+    trial self = {.seed = 3, .random = 3, .length = 4};
+    open_trial(&self, 5, true);
+    check_exchange(&self, (qudrc_averaging)_i, false);
+    self.nodes[2].masking->keys.list[0].seed[0] ^= 1;
+    for (uint32_t v = 0; v < 5; v++)
+        exchange_prepare(&self.exchanges[v], (qudrc_averaging)_i, self.length, 0);
+    ck_assert_uint_eq(run_exchange(&self), 5);
+    ck_assert(strstr(self.nodes[0].refusal, "do not cancel"));
+    close_trial(&self);
+}
+END_TEST
+
+static bool reads_back(const base_buffer *frame, size_t size, const int64_t *values, size_t count)
+{
+    int64_t *got = base_alloc(count, sizeof *got);
+    wire_reader reader = wire_read(base_text(frame), size);
+    packing_get(&reader, got, count);
+    bool same = wire_consumed(&reader) && memcmp(got, values, count * sizeof *got) == 0;
+    free(got);
+    return same;
+}
+
+START_TEST(a_packed_vector_reads_back_and_a_cut_one_does_not)
+{
+    int64_t values[2100];
+    for (uint64_t seed = 0; seed < 600; seed++) {
+        uint64_t random = seed;
+        size_t count = base_random_below(&random, seed % 4 ? 40 : BASE_COUNT(values));
+        uint32_t width = 0;
+        for (size_t j = 0; j < count; j++) {
+            width = base_random_below(&random, 20) ? width : base_random_below(&random, 65);
+            values[j] = width ? packing_signed(base_random(&random), width) : 0;
+        }
+        base_buffer frame = {0};
+        packing_put(&frame, values, count);
+        ck_assert_msg(reads_back(&frame, frame.size, values, count), "seed %" PRIu64, seed);
+        ck_assert_msg(!count || !reads_back(&frame, frame.size - 1, values, count), "seed %" PRIu64,
+                      seed);
+        base_buffer_free(&frame);
+    }
 }
 END_TEST
 
@@ -193,6 +324,13 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = suite_with_case("averaging", &tests);
     tcase_add_loop_test(tests, the_result_is_the_exact_floor, QUDRC_FQAC, QUDRC_TREE + 1);
+    tcase_add_loop_test(tests, masks_change_no_result, QUDRC_FQAC, QUDRC_TREE + 1);
+    tcase_add_loop_test(tests, a_node_has_sixteen_partners_or_all_others, 0, 8);
+    tcase_add_test(tests, a_long_vector_is_masked_in_several_turns);
+    tcase_add_loop_test(tests, a_sum_that_could_pass_the_modulus_is_refused, QUDRC_FQAC,
+                        QUDRC_TREE + 1);
+    tcase_add_loop_test(tests, masks_that_do_not_cancel_give_no_result, QUDRC_FQAC, QUDRC_TREE + 1);
+    tcase_add_test(tests, a_packed_vector_reads_back_and_a_cut_one_does_not);
     tcase_add_test(tests, the_diameter_is_the_deepest_search);
     tcase_add_test(tests, a_size_is_rounded_up_by_at_most_a_sixteenth);
     return suite;

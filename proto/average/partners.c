@@ -1,0 +1,163 @@
+#include "proto/average/partners.h"
+
+#include <endian.h>
+#include <sodium.h>
+#include <string.h>
+
+enum { REACH = PARTNERS_MOST / 2, SUBKEY_SECRET = 1, SUBKEY_CHAIN = 2 };
+
+static const char context[crypto_kdf_CONTEXTBYTES + 1] = "qudrcmsk";
+
+void partners_init(partners *self, uint32_t node_count, uint32_t rank,
+                   uint8_t chain[PARTNERS_KEY_BYTES])
+{
+    uint8_t next[PARTNERS_KEY_BYTES];
+    *self = (partners){.node_count = node_count, .rank = rank};
+    crypto_kdf_derive_from_key(self->secret_key, PARTNERS_KEY_BYTES, SUBKEY_SECRET, context, chain);
+    crypto_kdf_derive_from_key(next, sizeof next, SUBKEY_CHAIN, context, chain);
+    memcpy(chain, next, sizeof next);
+    sodium_memzero(next, sizeof next);
+}
+
+static void forget_keys(partners *self)
+{
+    sodium_memzero(self->secret_key, sizeof self->secret_key);
+    free(self->place);
+    free(self->places);
+    self->place = self->branch_size = NULL;
+    self->places = NULL;
+}
+
+void partners_free(partners *self)
+{
+    forget_keys(self);
+    sodium_memzero(self, sizeof *self);
+}
+
+void partners_arrange(partners *self, const graph *network, const graph_tree *down)
+{
+    uint32_t n = self->node_count;
+    self->place = base_alloc(3 * (size_t)n, sizeof(uint32_t));
+    self->branch_size = self->place + n;
+    uint32_t *below = self->branch_size + n; /* the places given out under a node */
+    for (uint32_t i = n; i-- > 0;) {
+        uint32_t node = down->order[i];
+        self->branch_size[node]++;
+        if (i > 0)
+            self->branch_size[network->edges[down->via[node]].from] += self->branch_size[node];
+    }
+    for (uint32_t i = 1; i < n; i++) {
+        uint32_t node = down->order[i], parent = network->edges[down->via[node]].from;
+        self->place[node] = self->place[parent] + 1 + below[parent];
+        below[parent] += self->branch_size[node];
+    }
+    self->places = base_alloc(n, sizeof *self->places);
+    partners_place *own = &self->places[self->place[self->rank]];
+    own->known = crypto_scalarmult_base(own->public_key, self->secret_key) == 0;
+}
+
+/* The known keys of `count` places from `first` on, round the circle. */
+static void put_keys(const partners *self, uint32_t first, uint32_t count, base_buffer *frame)
+{
+    for (uint32_t i = 0; i < BASE_MIN(count, self->node_count); i++) {
+        uint32_t place = (first + i) % self->node_count;
+        if (!self->places[place].known)
+            continue;
+        wire_put(frame, place);
+        wire_put_bytes(frame, self->places[place].public_key, PARTNERS_KEY_BYTES);
+    }
+}
+
+void partners_put_known(const partners *self, base_buffer *frame)
+{
+    put_keys(self, 0, self->node_count, frame);
+}
+
+/* REACH places back, round the circle. */
+static uint32_t first_near(const partners *self, uint32_t rank)
+{
+    return self->place[rank] + REACH * (self->node_count - 1);
+}
+
+void partners_put_needed(const partners *self, uint32_t child, base_buffer *frame)
+{
+    put_keys(self, first_near(self, child), self->branch_size[child] + 2 * REACH, frame);
+}
+
+void partners_take_keys(partners *self, wire_reader *frame)
+{
+    while (wire_more(frame) && !frame->failed) {
+        partners_place *place = &self->places[wire_get_between(frame, 0, self->node_count - 1)];
+        size_t size = 0;
+        const uint8_t *key = wire_get_bytes(frame, PARTNERS_KEY_BYTES, &size);
+        frame->failed |= size != PARTNERS_KEY_BYTES;
+        if (!frame->failed && !place->known) {
+            memcpy(place->public_key, key, size);
+            place->known = true;
+        }
+    }
+}
+
+/* The seed is a hash of the shared point and of both public keys, the adder's first. */
+static bool make_seed(partners *self, uint32_t own, uint32_t other)
+{
+    partner *made = &self->list[self->count++];
+    uint8_t input[3][PARTNERS_KEY_BYTES];
+    made->adds = own < other;
+    bool fit = self->places[other].known &&
+               crypto_scalarmult(input[0], self->secret_key, self->places[other].public_key) == 0;
+    memcpy(input[1], self->places[BASE_MIN(own, other)].public_key, PARTNERS_KEY_BYTES);
+    memcpy(input[2], self->places[BASE_MAX(own, other)].public_key, PARTNERS_KEY_BYTES);
+    if (fit)
+        crypto_generichash(made->seed, sizeof made->seed, (const uint8_t *)input, sizeof input,
+                           NULL, 0);
+    sodium_memzero(input, sizeof input);
+    return fit;
+}
+
+bool partners_agree(partners *self)
+{
+    uint32_t own = self->place[self->rank];
+    bool fit = true;
+    for (uint32_t i = 0; fit && i < BASE_MIN(PARTNERS_MOST + 1, self->node_count); i++) {
+        uint32_t other = (first_near(self, self->rank) + i) % self->node_count;
+        fit = other == own || make_seed(self, own, other);
+    }
+    forget_keys(self);
+    return fit;
+}
+
+/* A word holds as many masks as fit. `tops` has the top bit of each, so no carry passes it. */
+static uint64_t add_fields(uint64_t a, uint64_t b, uint64_t tops)
+{
+    return ((a & ~tops) + (b & ~tops)) ^ ((a ^ b) & tops);
+}
+
+static uint64_t subtract_fields(uint64_t a, uint64_t b, uint64_t tops)
+{
+    return ((a | tops) - (b & ~tops)) ^ ((a ^ ~b) & tops);
+}
+
+void partners_mask(const partners *self, uint32_t pass, uint32_t run, unsigned width,
+                   int64_t *values, size_t count)
+{
+    assert(self->count > 0 && count <= PARTNERS_RUN && width >= 1 && width <= 64);
+    uint64_t stream[PARTNERS_RUN], total[PARTNERS_RUN], tops = 0;
+    uint64_t nonce = htole64((uint64_t)run << 32 | pass);
+    size_t per_word = 64 / width, words = (count + per_word - 1) / per_word;
+    for (size_t k = 1; k <= per_word; k++)
+        tops |= UINT64_C(1) << (k * width - 1);
+    memset(total, 0, words * sizeof *total);
+    for (const partner *each = self->list; each < self->list + self->count; each++) {
+        crypto_stream_chacha20((uint8_t *)stream, words * sizeof *stream, (const uint8_t *)&nonce,
+                               each->seed);
+        for (size_t i = 0; i < words; i++)
+            total[i] = each->adds ? add_fields(total[i], le64toh(stream[i]), tops)
+                                  : subtract_fields(total[i], le64toh(stream[i]), tops);
+    }
+    for (size_t i = 0, j = 0; i < words; i++)
+        for (size_t k = 0; k < per_word && j < count; k++, j++)
+            values[j] = (int64_t)((uint64_t)values[j] + (total[i] >> k * width));
+    sodium_memzero(stream, words * sizeof *stream);
+    sodium_memzero(total, words * sizeof *total);
+}

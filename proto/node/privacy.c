@@ -1,0 +1,70 @@
+#include "proto/node/privacy.h"
+
+#include <sodium.h>
+#include <string.h>
+
+static bool is_masked(const qudrc_node *node)
+{
+    return node->options.privacy != QUDRC_PRIVACY_NONE;
+}
+
+/* The boot id gives away 12 bytes of the entropy. The other 20 keep the chain secret. */
+void privacy_init(qudrc_node *node, const uint8_t entropy[QUDRC_ENTROPY_BYTES])
+{
+    static const uint8_t purpose[] = "masks";
+    crypto_generichash(node->key_chain, sizeof node->key_chain, purpose, sizeof purpose - 1,
+                       entropy, QUDRC_ENTROPY_BYTES);
+}
+
+void privacy_object(const qudrc_node *node, base_buffer *objection)
+{
+    uint32_t count = node->table.view.member_count;
+    if (is_masked(node) && count < QUDRC_MIN_MASKED_NODES && !objection->size)
+        base_printf(objection,
+                    "cluster.privacy = masked needs at least three nodes, and this cluster has %u: "
+                    "with two, each can take its own share from a sum. Add a node, or set "
+                    "cluster.privacy = none",
+                    count);
+}
+
+void privacy_mask_epoch(qudrc_node *node)
+{
+    if (is_masked(node))
+        averaging_mask(&node->current->exchanges, node->key_chain);
+}
+
+static uint64_t hash_members(const epoch *current)
+{
+    uint64_t hash = 0;
+    for (uint32_t rank = 0; rank < current->network.node_count; rank++)
+        hash += base_hash(current->members[rank].name, strlen(current->members[rank].name));
+    return hash;
+}
+
+static void warn_of_difference(const qudrc_node *node, node_sums now)
+{
+    const node_sums *last = &node->last_sums;
+    /* A node that joins knows of the earlier solve only by the others' records. */
+    uint32_t before = last->node_count ? last->node_count : node->table.view.peers;
+    if (before && (before != now.node_count || (last->node_count && last->members != now.members)))
+        node_log(node, QUDRC_LOG_WARNING,
+                 "privacy: the members have changed (%u before, %u in this solve), and masks do "
+                 "not hide that: the difference between the two solves' sums shows the data of the "
+                 "nodes that joined or left",
+                 before, now.node_count);
+    else if (last->node_count)
+        node_log(node, QUDRC_LOG_WARNING,
+                 "privacy: the cluster solves again after a reload, a restart or a change of "
+                 "links. If only one node's data changed, masks do not hide the change: the "
+                 "difference between the two solves' sums shows it");
+}
+
+void privacy_note_exchange(qudrc_node *node, const exchange *ended)
+{
+    const epoch *current = node->current;
+    if (!is_masked(node) || ended->value_count == 0 || node->last_sums.epoch == current->digest)
+        return;
+    node_sums now = {current->digest, hash_members(current), current->network.node_count};
+    warn_of_difference(node, now);
+    node->last_sums = now;
+}

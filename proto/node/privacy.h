@@ -1,0 +1,16 @@
+/* A node's side of cluster.privacy = masked: the secret that each epoch's key comes from, the least
+ * size of a cluster, and warnings when two solves' sums could be subtracted. */
+#ifndef QUDRC_PRIVACY_H
+#define QUDRC_PRIVACY_H
+
+#include "proto/node/node_state.h"
+
+void privacy_init(qudrc_node *node, const uint8_t entropy[QUDRC_ENTROPY_BYTES]);
+
+/* Before an epoch opens: writes an objection if the view is too small for masks. */
+void privacy_object(const qudrc_node *node, base_buffer *objection);
+/* Masks the epoch that has just opened, if the options ask for that. */
+void privacy_mask_epoch(qudrc_node *node);
+void privacy_note_exchange(qudrc_node *node, const exchange *ended);
+
+#endif

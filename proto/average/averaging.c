@@ -93,9 +93,7 @@ void averaging_start(averaging *self, exchange *next)
 {
     assert(!self->current && !(next->whole && next->remainder));
     self->current = next;
-    if (self->masking && next->value_count > 0)
-        masks_begin(self->masking, next);
-    else
+    if (!self->masking || !masks_begin(self->masking, next))
         start_pass(self, next);
 }
 

@@ -4,7 +4,11 @@
 #include <math.h>
 #include <string.h>
 
-enum { SIZE_STEPS = 16, SIZE_OF_ZERO = -1100 * SIZE_STEPS, SIZE_OF_INFINITY = 1100 * SIZE_STEPS };
+enum {
+    SIZE_STEPS = EXCHANGE_SIZE_STEPS,
+    SIZE_OF_ZERO = -1100 * SIZE_STEPS,
+    SIZE_OF_INFINITY = 1100 * SIZE_STEPS
+};
 
 void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
                       size_t maximum_count)
@@ -20,6 +24,7 @@ void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count
     self->maxima = self->values + value_count;
     self->remainder = NULL;
     self->whole = false;
+    self->exact_sizes = self->reported_sizes = 0;
     self->widths = NULL;
     self->undivided_count = 0;
 }
@@ -81,6 +86,24 @@ double exchange_decode_size(int64_t code)
         return INFINITY;
     int64_t exponent = floor_divide(code, SIZE_STEPS);
     return ldexp(1 + (double)(code - exponent * SIZE_STEPS) / SIZE_STEPS, (int)exponent);
+}
+
+int64_t exchange_round_size(int64_t code)
+{
+    return wrap_add(code, SIZE_STEPS - 1) & -SIZE_STEPS;
+}
+
+void exchange_mark_sizes(exchange *self, size_t first, size_t count)
+{
+    assert(first + count <= BASE_MIN(self->maximum_count, EXCHANGE_MOST_SIZES));
+    for (size_t k = first; k < first + count; k++)
+        self->exact_sizes |= UINT64_C(1) << k;
+}
+
+void exchange_mark_reported_size(exchange *self, size_t index)
+{
+    assert(index < BASE_MIN(self->maximum_count, EXCHANGE_MOST_SIZES));
+    self->reported_sizes |= UINT64_C(1) << index;
 }
 
 int64_t exchange_raise(uint32_t rank)

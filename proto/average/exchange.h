@@ -18,6 +18,7 @@ typedef struct {
      * in (times any common factor), it counts towards the next sum. */
     int64_t *remainder;
     uint8_t *expected_bits; /* per value: see exchange_expect. EXCHANGE_ANY_BITS if nothing is */
+    uint64_t exact_sizes, reported_sizes; /* a bit per maximum: see exchange_mark_sizes */
 
     /* Set only by masks.c, for the tree. Each value is summed modulo 2^width, and so many of the
      * last are not divided. */
@@ -25,7 +26,7 @@ typedef struct {
     size_t undivided_count;
 } exchange;
 
-enum { EXCHANGE_ANY_BITS = 63 };
+enum { EXCHANGE_ANY_BITS = 63, EXCHANGE_SIZE_STEPS = 16, EXCHANGE_MOST_SIZES = 64 };
 
 /* Sizes the vectors and zeroes them. Start from {0}. */
 void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
@@ -46,6 +47,15 @@ double exchange_value_limit(uint32_t node_count);
 /* Sizes travel as small integers that keep their order, rounded up by at most a sixteenth. */
 int64_t exchange_encode_size(double size);
 double exchange_decode_size(int64_t code);
+/* Rounds a size's code up to that of a power of two. */
+int64_t exchange_round_size(int64_t code);
+
+/* Maxima travel without masks. All nodes must mark those, among the first 64, that are sizes of
+ * their data, and masks then let only the exponents be seen. A size that is only reported comes
+ * back as a power of two. One that decides something comes back exact, at the cost of one more
+ * pass. */
+void exchange_mark_sizes(exchange *self, size_t first, size_t count);
+void exchange_mark_reported_size(exchange *self, size_t index);
 
 /* A maximum that elects the lowest rank among the nodes that raise it. Others leave it 0. */
 int64_t exchange_raise(uint32_t rank);

@@ -136,6 +136,54 @@ static masks_state run_pass(masks *self, masks_stage *then)
     return add_masks(self);
 }
 
+/* Counts of nodes, in a pass of their own. */
+static int64_t *prepare_counts(masks *self, size_t count)
+{
+    int64_t *counts = prepare_pass(self, QUDRC_TREE, count);
+    memset(self->widths, (int)sum_width(self, 1), count);
+    return counts;
+}
+
+/* ---- Exact sizes, once their exponents are known ---- */
+
+static size_t next_size(uint64_t *marks)
+{
+    size_t index = (size_t)__builtin_ctzll(*marks);
+    *marks &= *marks - 1;
+    return index;
+}
+
+static masks_state take_fractions(masks *self)
+{
+    const int64_t *counts = self->pass.values;
+    for (uint64_t marks = self->wanted->exact_sizes; marks; counts += EXCHANGE_SIZE_STEPS) {
+        int64_t *size = &self->wanted->maxima[next_size(&marks)], below = 0;
+        while (below < EXCHANGE_SIZE_STEPS && counts[below] == 0)
+            below++;
+        if (below == EXCHANGE_SIZE_STEPS || counts[below] < 0)
+            return MASKS_UNMATCHED;
+        *size = wrap_subtract(*size, below);
+    }
+    return MASKS_DONE;
+}
+
+/* Counts the nodes at each step below the power of two. */
+static masks_state offer_fractions(masks *self)
+{
+    uint64_t marks = self->wanted->exact_sizes;
+    if (!marks)
+        return MASKS_DONE;
+    int64_t *counts =
+        prepare_counts(self, (size_t)__builtin_popcountll(marks) * EXCHANGE_SIZE_STEPS);
+    for (; marks; counts += EXCHANGE_SIZE_STEPS) {
+        size_t k = next_size(&marks);
+        uint64_t below = (uint64_t)wrap_subtract(self->wanted->maxima[k], self->own_sizes[k]);
+        if (below < EXCHANGE_SIZE_STEPS)
+            counts[below] = 1;
+    }
+    return run_pass(self, take_fractions);
+}
+
 /* ---- The values ---- */
 
 /* Where a remainder is carried, the sums themselves come back, and every node keeps all of it. So
@@ -160,7 +208,7 @@ static masks_state take_values(masks *self)
         exchange_hand_in_remainder(wanted);
         exchange_divide(wanted, node_count);
     }
-    return MASKS_DONE;
+    return offer_fractions(self);
 }
 
 static masks_state take_survey(masks *self)
@@ -191,8 +239,7 @@ static masks_state offer_survey(masks *self)
     unsigned bits = 0;
     for (size_t j = 0; j < self->wanted->value_count; j++)
         bits = BASE_MAX(bits, bits_of(self->wanted->values[j]));
-    prepare_pass(self, QUDRC_TREE, SURVEY_COUNTS)[bits] = 1;
-    memset(self->widths, (int)sum_width(self, 1), SURVEY_COUNTS);
+    prepare_counts(self, SURVEY_COUNTS)[bits] = 1;
     return run_pass(self, take_survey);
 }
 
@@ -221,6 +268,10 @@ static masks_state offer_guess(masks *self)
 static masks_state choose_width(masks *self)
 {
     const exchange *wanted = self->wanted;
+    if (wanted->value_count == 0) {
+        prepare_counts(self, 0);
+        return run_pass(self, offer_fractions);
+    }
     size_t unknown = 0;
     for (size_t j = 0; j < wanted->value_count; j++)
         unknown += wanted->expected_bits[j] == EXCHANGE_ANY_BITS;
@@ -248,12 +299,20 @@ static masks_state ask_for_keys(masks *self)
     return MASKS_KEYS;
 }
 
-void masks_begin(masks *self, exchange *wanted)
+bool masks_begin(masks *self, exchange *wanted)
 {
+    for (uint64_t marks = wanted->exact_sizes | wanted->reported_sizes; marks;) {
+        size_t k = next_size(&marks);
+        self->own_sizes[k] = wanted->maxima[k];
+        wanted->maxima[k] = exchange_round_size(wanted->maxima[k]);
+    }
+    if (wanted->value_count == 0 && !wanted->exact_sizes)
+        return false;
     assert(self->keys.node_count >= QUDRC_MIN_MASKED_NODES);
     self->wanted = wanted;
     self->maxima_known = false;
     self->next = self->keys.count ? choose_width : ask_for_keys;
+    return true;
 }
 
 masks_state masks_advance(masks *self)

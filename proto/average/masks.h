@@ -27,7 +27,8 @@ struct masks {
     exchange *wanted;
     masks_stage *next, *after_pass;
     bool maxima_known;
-    unsigned width; /* that the survey found */
+    int64_t own_sizes[EXCHANGE_MOST_SIZES]; /* before they were cut to exponents */
+    unsigned width;                         /* that the survey found */
 
     exchange pass;
     uint8_t *widths; /* of the pass's values */
@@ -39,7 +40,8 @@ struct masks {
 masks *masks_new(uint32_t node_count, uint32_t rank, uint8_t chain[PARTNERS_KEY_BYTES]);
 void masks_free(masks *self);
 
-void masks_begin(masks *self, exchange *wanted);
+/* False if the exchange can run as it then is. */
+bool masks_begin(masks *self, exchange *wanted);
 masks_state masks_advance(masks *self);
 
 #endif

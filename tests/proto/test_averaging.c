@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { CASES_PER_TEST = 1000, MASKED_CASES = 150, EXCHANGES = 3, MAXIMA = 2, LONG_VECTOR = 1500 };
+enum { CASES_PER_TEST = 1000, MASKED_CASES = 150, EXCHANGES = 3, MAXIMA = 3, LONG_VECTOR = 1500 };
 enum { MAX_IDLE_PASSES = 100 };
 
 typedef struct {
@@ -104,18 +104,21 @@ static void check_exchange(trial *self, qudrc_averaging engine, bool carried)
 {
     uint32_t count = self->network.node_count;
     bool whole = !carried && base_random_below(&self->random, 2);
-    int64_t largest[MAXIMA] = {INT64_MIN, INT64_MIN};
+    bool sized = base_random_below(&self->random, 2);
+    int64_t largest[MAXIMA] = {INT64_MIN, INT64_MIN, INT64_MIN};
     for (uint32_t v = 0; v < count; v++) {
         exchange_prepare(&self->exchanges[v], engine, self->length, MAXIMA);
         self->exchanges[v].whole = whole;
         self->exchanges[v].remainder = carried ? self->remainders + v * self->length : NULL;
         for (size_t k = 0; k < MAXIMA; k++) {
-            self->exchanges[v].maxima[k] = (int64_t)base_random(&self->random) >> (60 * k);
+            self->exchanges[v].maxima[k] = (int64_t)base_random(&self->random) >> (k ? 56 + k : 0);
             largest[k] = BASE_MAX(largest[k], self->exchanges[v].maxima[k]);
         }
     }
     for (size_t j = 0; j < self->length; j++)
         draw_column(self, j);
+    for (uint32_t v = 0; sized && v < count; v++)
+        exchange_mark_sizes(&self->exchanges[v], 1, MAXIMA - 1);
     /* Guesses that are right, wrong, or for only some of the values. */
     size_t first = base_random_below(&self->random, 2) ? self->length / 2 : 0;
     int bits = (int)base_random_below(&self->random, 100);
@@ -252,6 +255,21 @@ START_TEST(masks_that_do_not_cancel_give_no_result)
 }
 END_TEST
 
+START_TEST(a_reported_size_comes_back_as_a_power_of_two)
+{
+    trial self = {0};
+    open_trial(&self, 3, true);
+    for (uint32_t v = 0; v < 3; v++) {
+        exchange_prepare(&self.exchanges[v], QUDRC_TREE, 0, 1);
+        exchange_mark_reported_size(&self.exchanges[v], 0);
+        self.exchanges[v].maxima[0] = exchange_encode_size(0.15 * v);
+    }
+    run_exchange(&self);
+    ck_assert(exchange_decode_size(self.exchanges[0].maxima[0]) == 0.5);
+    close_trial(&self);
+}
+END_TEST
+
 static bool reads_back(const base_buffer *frame, size_t size, const int64_t *values, size_t count)
 {
     int64_t *got = base_alloc(count, sizeof *got);
@@ -330,6 +348,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_sum_that_could_pass_the_modulus_is_refused, QUDRC_FQAC,
                         QUDRC_TREE + 1);
     tcase_add_loop_test(tests, masks_that_do_not_cancel_give_no_result, QUDRC_FQAC, QUDRC_TREE + 1);
+    tcase_add_test(tests, a_reported_size_comes_back_as_a_power_of_two);
     tcase_add_test(tests, a_packed_vector_reads_back_and_a_cut_one_does_not);
     tcase_add_test(tests, the_diameter_is_the_deepest_search);
     tcase_add_test(tests, a_size_is_rounded_up_by_at_most_a_sixteenth);

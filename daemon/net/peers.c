@@ -163,7 +163,7 @@ void peers_send(peers *self, size_t link, const uint8_t *datagram, size_t size)
     const address_set *set = &self->links[link].addresses;
     size_t count = self->first_only ? BASE_MIN(set->count, 1) : set->count;
     for (size_t i = 0; i < count; i++)
-        udp_send(self->socket, &set->items[i], set->count == 1, datagram, size);
+        udp_send(self->socket, link, &set->items[i], set->count == 1, datagram, size);
 }
 
 static uint64_t lookup_interval_us(const peer *link, bool incomplete)
@@ -187,6 +187,11 @@ void peers_tick(peers *self, bool incomplete, bool advanced, uint64_t now_us)
         self->hold_us = BASE_MIN(2 * self->hold_us, LONGEST_HOLD_US);
     }
     self->first_only = advanced && now_us >= self->first_only_after_us;
+}
+
+uint64_t peers_unsent(const peers *self, size_t link)
+{
+    return udp_unsent(self->socket, link);
 }
 
 const address *peers_address(const peers *self, size_t link)

@@ -20,6 +20,9 @@ void peers_free(peers *self);
 
 void peers_send(peers *self, size_t link, const uint8_t *datagram, size_t size);
 
+/* The link's datagrams that this host could not send. */
+uint64_t peers_unsent(const peers *self, size_t link);
+
 /* Call a few times a second. advanced: the solve has moved since the last call. */
 void peers_tick(peers *self, bool incomplete, bool advanced, uint64_t now_us);
 

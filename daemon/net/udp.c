@@ -10,6 +10,7 @@
 
 /* The kernel caps both at net.core.rmem_max and wmem_max. */
 enum { RECEIVE_BUFFER_BYTES = 4 << 20, SEND_BUFFER_BYTES = 1 << 20 };
+enum { DISCARD_PORT = 9 };
 #define COMPLAIN_EVERY_US (60 * SECOND)
 
 typedef struct {
@@ -17,6 +18,13 @@ typedef struct {
     struct iovec parts[UDP_BATCH];
     uint8_t bytes[UDP_BATCH][QUDRC_MAX_DATAGRAM + 8];
 } batch;
+
+/* What a link has of its own. */
+typedef struct {
+    uint64_t unsent;
+    int spare; /* a socket, or -1 */
+    address spare_to;
+} udp_link;
 
 struct udp {
     int descriptor;
@@ -26,6 +34,8 @@ struct udp {
     size_t queued;
     address to[UDP_BATCH];
     bool complain[UDP_BATCH];
+    udp_link *via[UDP_BATCH];
+    udp_link links[QUDRC_MAX_DEGREE];
     batch in, out;
 };
 
@@ -121,6 +131,8 @@ udp *udp_open(const config_node *node, qudrc_error *error)
         return NULL;
     udp *self = base_alloc(1, sizeof *self);
     self->local = local;
+    for (size_t link = 0; link < QUDRC_MAX_DEGREE; link++)
+        self->links[link].spare = -1;
     int cause = bind_local(self);
     if (cause == EAFNOSUPPORT && address_is_wildcard(&local)) {
         self->local.v4 =
@@ -138,8 +150,17 @@ udp *udp_open(const config_node *node, qudrc_error *error)
     return self;
 }
 
+static void close_spare(udp_link *link)
+{
+    if (link->spare >= 0)
+        close(link->spare);
+    link->spare = -1;
+}
+
 void udp_close(udp *self)
 {
+    for (size_t link = 0; self && link < QUDRC_MAX_DEGREE; link++)
+        close_spare(&self->links[link]);
     if (self && self->descriptor >= 0)
         close(self->descriptor);
     free(self);
@@ -160,23 +181,60 @@ bool udp_reaches(const udp *self, int family)
     return family == self->local.any.sa_family || (self->dual_stack && family == AF_INET);
 }
 
-void udp_send(udp *self, const address *to, bool complain, const uint8_t *datagram, size_t size)
+void udp_send(udp *self, size_t link, const address *to, bool complain, const uint8_t *datagram,
+              size_t size)
 {
-    assert(size <= QUDRC_MAX_DATAGRAM);
+    assert(size <= QUDRC_MAX_DATAGRAM && link < QUDRC_MAX_DEGREE);
     if (self->queued == UDP_BATCH)
         udp_flush(self);
     size_t slot = self->queued++;
     /* Linux takes a plain IPv4 address on a dual-stack socket. */
     self->to[slot] = *to;
     self->complain[slot] = complain;
+    self->via[slot] = &self->links[link];
     memcpy(self->out.bytes[slot], datagram, size);
     self->out.parts[slot].iov_len = size;
     self->out.headers[slot].msg_hdr.msg_name = &self->to[slot];
     self->out.headers[slot].msg_hdr.msg_namelen = address_size(to);
 }
 
-static void note_loss(udp *self, size_t slot, int cause)
+/* A second socket on this node's port, since firewalls and shapers know links by that. The port is
+ * shared only for the moment of the bind. Being connected to a port from which nothing comes, the
+ * socket takes none of the node's datagrams; nothing is sent to that port. */
+static void open_spare(const udp *self, udp_link *link, const address *to)
 {
+    address silent = address_from(&to->any, DISCARD_PORT);
+    close_spare(link);
+    link->spare_to = *to;
+    link->spare = socket(self->local.any.sa_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (link->spare < 0)
+        return;
+    if (self->dual_stack)
+        set_option(link->spare, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    set_option(self->descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
+    set_option(link->spare, SOL_SOCKET, SO_REUSEADDR, 1);
+    bool bound = bind(link->spare, &self->local.any, address_size(&self->local)) == 0;
+    set_option(link->spare, SOL_SOCKET, SO_REUSEADDR, 0);
+    set_option(self->descriptor, SOL_SOCKET, SO_REUSEADDR, 0);
+    if (!bound || connect(link->spare, &silent.any, address_size(&silent)) != 0)
+        close_spare(link);
+}
+
+/* Datagrams that wait in a slow link's queue count against the buffer of the socket that sent them.
+ * When they have filled the shared one, each link goes on with a buffer of its own. */
+static bool send_on_spare(udp *self, size_t slot)
+{
+    udp_link *link = self->via[slot];
+    if (link->spare < 0 || !address_same_host(&link->spare_to, &self->to[slot]))
+        open_spare(self, link, &self->to[slot]);
+    return link->spare >= 0 && sendmsg(link->spare, &self->out.headers[slot].msg_hdr, 0) >= 0;
+}
+
+static void take_refusal(udp *self, size_t slot, int cause)
+{
+    if (cause == EAGAIN && send_on_spare(self, slot))
+        return;
+    self->via[slot]->unsent++;
     if (cause == EAGAIN || cause == ENOBUFS || !self->complain[slot])
         return;
     uint64_t now_us = clock_now_us();
@@ -195,9 +253,14 @@ void udp_flush(udp *self)
         if (sent > 0)
             done += (size_t)sent;
         else if (errno != EINTR)
-            note_loss(self, done++, errno);
+            take_refusal(self, done++, errno);
     }
     self->queued = 0;
+}
+
+uint64_t udp_unsent(const udp *self, size_t link)
+{
+    return self->links[link].unsent;
 }
 
 size_t udp_receive(udp *self)

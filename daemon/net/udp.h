@@ -1,6 +1,6 @@
-/* The daemon's one UDP socket. It moves datagrams in batches, a system call for each batch, through
+/* The daemon's one UDP port. It moves datagrams in batches, a system call for each batch, through
  * buffers that are allocated once. It never learns where a datagram came from, so nothing can
- * answer one. A datagram that cannot be sent is lost. */
+ * answer one. A datagram that cannot be sent is lost, and counted. */
 #ifndef QUDRC_UDP_H
 #define QUDRC_UDP_H
 
@@ -21,8 +21,11 @@ address_word udp_local(const udp *self);
 bool udp_reaches(const udp *self, int family);
 
 /* Queues a copy. With complain, a lasting reason why it cannot be sent is logged now and then. */
-void udp_send(udp *self, const address *to, bool complain, const uint8_t *datagram, size_t size);
+void udp_send(udp *self, size_t link, const address *to, bool complain, const uint8_t *datagram,
+              size_t size);
 void udp_flush(udp *self);
+/* The datagrams that the kernel refused to take for the out-link of this number. */
+uint64_t udp_unsent(const udp *self, size_t link);
 
 /* Reads up to UDP_BATCH datagrams that are waiting, and says how many. */
 size_t udp_receive(udp *self);

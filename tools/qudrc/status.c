@@ -7,7 +7,38 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { PEER_WIDTH = 16 };
+enum { DIRECTION_WIDTH = 10, PEER_WIDTH = 16 };
+
+/* Nothing before the link's first receipt, or for a daemon that measures none of it. */
+static void print_measures(const json_t *link)
+{
+    double rate = emit_get_real(link, "bits_per_second");
+    double round_trip = emit_get_real(link, "round_trip_seconds");
+    double loss = emit_get_real(link, "loss");
+    if (isnan(loss))
+        return;
+    printf("%*s", DIRECTION_WIDTH + PEER_WIDTH + 1, "");
+    if (!isnan(rate))
+        printf("%s%.3g %sbit/s, ",
+               json_is_true(json_object_get(link, "limited")) ? "" : "at least ",
+               rate / (rate < 999.5e3 ? 1e3 : 1e6), rate < 999.5e3 ? "k" : "M");
+    if (!isnan(round_trip))
+        printf("round trip %.1f ms, ", 1e3 * round_trip);
+    printf("loss %.0f %%\n", 100 * loss);
+}
+
+static void print_out_link(const json_t *link)
+{
+    const char *to = emit_get_text(link, "to"), *resolved = emit_get_text(link, "address");
+    printf("%lld repeated, ", emit_get_count(link, "repeated"));
+    if (emit_get_count(link, "unsent"))
+        printf("%lld that this host could not send, ", emit_get_count(link, "unsent"));
+    if (strcmp(to, resolved) == 0)
+        printf("to %s\n", to);
+    else
+        printf("to %s (%s)\n", to, *resolved ? resolved : "not resolved");
+    print_measures(link);
+}
 
 static void print_links(const json_t *status, const char *direction)
 {
@@ -15,20 +46,15 @@ static void print_links(const json_t *status, const char *direction)
     for (size_t i = 0; i < json_array_size(links); i++) {
         const json_t *link = json_array_get(links, i);
         const char *peer = emit_get_text(link, "peer");
-        printf("%-10s", direction);
+        printf("%-*s", DIRECTION_WIDTH, direction);
         display_padded(*peer ? peer : "(unknown)", PEER_WIDTH, stdout);
         printf(" %lld datagrams, %s, ", emit_get_count(link, "datagrams"),
                display_bytes(emit_get_real(link, "bytes")).text);
-        const char *to = emit_get_text(link, "to");
-        const char *resolved = emit_get_text(link, "address");
-        if (!*to)
+        if (*emit_get_text(link, "to"))
+            print_out_link(link);
+        else
             printf("%lld lost, silent for %.1f s\n", emit_get_count(link, "lost"),
                    emit_get_real(link, "silent_seconds"));
-        else if (strcmp(to, resolved) == 0)
-            printf("%lld repeated, to %s\n", emit_get_count(link, "repeated"), to);
-        else
-            printf("%lld repeated, to %s (%s)\n", emit_get_count(link, "repeated"), to,
-                   *resolved ? resolved : "not resolved");
     }
 }
 

@@ -27,6 +27,7 @@ static void act_round(void *context, const qudrc_round *round)
 {
     driver *self = context;
     self->rounds++;
+    history_add(&self->history, round);
     trace_add(self->trace, round);
     if (self->state)
         state_add_round(self->state, round, clock_now_us());

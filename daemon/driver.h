@@ -4,6 +4,7 @@
 #define QUDRC_DRIVER_H
 
 #include "daemon/net/peers.h"
+#include "daemon/state/history.h"
 #include "daemon/state/state.h"
 #include "daemon/state/trace.h"
 
@@ -16,6 +17,7 @@ struct driver {
     udp *socket;
     peers *links;
     state *state;
+    history history;
     trace *trace;
     json_t *last_result; /* NULL before the first */
     uint64_t rounds;     /* of all epochs */

@@ -1,5 +1,6 @@
 #include "daemon/refusal.h"
 
+#include "daemon/net/control.h"
 #include "daemon/net/peers.h"
 #include "daemon/system/clock.h"
 
@@ -36,6 +37,8 @@ bool refusal_announce(const setup *self)
     static uv_loop_t loop; /* outlives a look-up that is still under way */
     if (uv_loop_init(&loop) != 0)
         return true;
+    if (self->config.node.control)
+        control_forget(self->config.node.control);
     qudrc_error unused;
     udp *socket = udp_open(&self->config.node, &unused);
     peers *links = socket ? peers_new(&loop, socket, &self->config.node.out, NULL, &unused) : NULL;

@@ -133,9 +133,7 @@ static void on_client(uv_poll_t *readable, int status, int events)
 {
     (void)status, (void)events;
     service *self = readable->data;
-    const driver *node = &self->driver;
-    json_t *snapshot =
-        snapshot_json(read_status(self), node->setup, node->socket, node->links, node->last_result);
+    json_t *snapshot = snapshot_json(read_status(self), &self->driver);
     control_answer(self->control, snapshot);
     json_decref(snapshot);
 }
@@ -206,6 +204,15 @@ static int conclude(service *self)
     return code != EXIT_SOLVED && self->stopped_by && stay ? -self->stopped_by : code;
 }
 
+static void leave_status(service *self)
+{
+    if (self->control < 0)
+        return;
+    json_t *snapshot = snapshot_json(read_status(self), &self->driver);
+    control_leave(self->driver.setup->config.node.control, snapshot);
+    json_decref(snapshot);
+}
+
 static void close_handle(uv_handle_t *handle, void *unused)
 {
     (void)unused;
@@ -262,6 +269,7 @@ int service_run(setup *node, const reload_source *source)
         uv_run(&self.loop, UV_RUN_DEFAULT);
         notify_stopping();
         code = conclude(&self);
+        leave_status(&self);
     } else {
         log_error("%s", error.message);
     }

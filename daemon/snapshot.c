@@ -3,6 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+/* Of the solution, as much as leaves the status within the socket's buffer. */
+enum { SHOWN_ENTRIES = 100, SHOWN_NAMES_BYTES = 4096 };
+
 static json_t *describe_link(const qudrc_link_status *link)
 {
     return json_pack("{so sI sI}", "peer", emit_text(link->peer[0] ? link->peer : NULL),
@@ -49,17 +52,33 @@ static json_t *describe_result(const json_t *result)
 {
     if (!result)
         return json_null();
-    return json_pack("{ss ss sI}", "status", emit_get_text(result, "status"), "reason",
-                     emit_get_text(result, "reason"), "rounds", emit_get_count(result, "rounds"));
+    const json_t *z = json_object_get(result, "z");
+    json_t *first_z = json_array();
+    json_t *first_names = json_array();
+    size_t bytes = 0;
+    for (size_t j = 0; j < BASE_MIN(json_array_size(z), SHOWN_ENTRIES); j++) {
+        json_t *name = json_array_get(json_object_get(result, "names"), j);
+        bytes += json_string_length(name);
+        if (bytes > SHOWN_NAMES_BYTES)
+            break;
+        json_array_append(first_z, json_array_get(z, j));
+        if (name)
+            json_array_append(first_names, name);
+    }
+    return json_pack("{ss ss ss sI sO? sI so so}", "status", emit_get_text(result, "status"),
+                     "reason", emit_get_text(result, "reason"), "advice",
+                     emit_get_text(result, "advice"), "rounds", emit_get_count(result, "rounds"),
+                     "epoch", json_object_get(result, "epoch"), "dimension",
+                     (json_int_t)json_array_size(z), "z", first_z, "names", first_names);
 }
 
-json_t *snapshot_json(const qudrc_status *status, const setup *node, const udp *socket,
-                      const peers *links, const json_t *last_result)
+json_t *snapshot_json(const qudrc_status *status, const driver *source)
 {
+    const setup *node = source->setup;
     json_t *all = json_object();
     json_object_set_new(all, "version", json_integer(SNAPSHOT_VERSION));
     json_object_set_new(all, "name", emit_text(node->options.name));
-    json_object_set_new(all, "listen", emit_text(udp_local(socket).text));
+    json_object_set_new(all, "listen", emit_text(udp_local(source->socket).text));
     json_object_set_new(all, "phase", emit_text(status->phase));
     json_object_set_new(all, "waiting_for", emit_text(status->waiting_for));
     json_object_set_new(all, "epoch", report_epoch(status->epoch));
@@ -71,10 +90,11 @@ json_t *snapshot_json(const qudrc_status *status, const setup *node, const udp *
     json_object_set_new(all, "level", emit_real(status->level));
     report_add_totals(all, &status->totals);
     json_object_set_new(all, "buffered_bytes", json_integer((json_int_t)status->buffered_bytes));
-    json_object_set_new(all, "out", describe_out_links(status, node, links));
+    json_object_set_new(all, "out", describe_out_links(status, node, source->links));
     json_object_set_new(all, "in", describe_in_links(status));
     json_object_set_new(all, "rejected", describe_rejected(status));
-    json_object_set_new(all, "last_result", describe_result(last_result));
+    json_object_set_new(all, "last_result", describe_result(source->last_result));
+    json_object_set_new(all, "history", history_json(&source->history, status->epoch));
     return all;
 }
 

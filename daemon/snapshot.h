@@ -2,14 +2,12 @@
 #ifndef QUDRC_SNAPSHOT_H
 #define QUDRC_SNAPSHOT_H
 
-#include "daemon/net/peers.h"
-#include "daemon/state/report.h"
+#include "daemon/driver.h"
 
 enum { SNAPSHOT_VERSION = 1 };
 
-/* A new reference. docs/operation.md has the fields. last_result may be NULL. */
-json_t *snapshot_json(const qudrc_status *status, const setup *node, const udp *socket,
-                      const peers *links, const json_t *last_result);
+/* A new reference. docs/operation.md has the fields. */
+json_t *snapshot_json(const qudrc_status *status, const driver *source);
 
 /* The same in one short sentence, which replaces the contents of line. */
 void snapshot_line(const qudrc_status *status, const json_t *last_result, base_buffer *line);

@@ -11,7 +11,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { BACKLOG = 16, ANSWER_SECONDS = 5, LONGEST_ANSWER = 1 << 20 };
+enum { BACKLOG = 16, ANSWER_SECONDS = 5 };
 
 /* Binds or connects, and returns 0 or an errno. A path too long for a socket address is reached
  * through a descriptor of its folder. */
@@ -55,14 +55,24 @@ static bool is_dead_socket(const char *path)
     return dead;
 }
 
+void control_forget(const char *path)
+{
+    base_buffer last = {0};
+    base_printf(&last, "%s" CONTROL_LAST_SUFFIX, path);
+    unlink(last.data);
+    base_buffer_free(&last);
+}
+
 int control_listen(const char *path, qudrc_error *error)
 {
     if (is_dead_socket(path))
         unlink(path);
     int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     int cause = listener < 0 ? errno : attach(listener, path, true);
-    if (!cause && listen(listener, BACKLOG) == 0)
+    if (!cause && listen(listener, BACKLOG) == 0) {
+        control_forget(path);
         return listener;
+    }
     qudrc_fail(error, "node.control: cannot make the socket %s: %s", path,
                cause == EADDRINUSE ? "a file or a running daemon has that name; choose another"
                                    : strerror(cause ? cause : errno));
@@ -84,11 +94,40 @@ void control_answer(int listener, const json_t *status)
     close(client);
 }
 
+/* For those alone who could have connected, which takes the right to write. */
+void control_leave(const char *path, const json_t *status)
+{
+    struct stat info;
+    if (stat(path, &info) != 0)
+        return;
+    mode_t writers = info.st_mode & (S_IWUSR | S_IWGRP | S_IWOTH);
+    base_buffer last = {0};
+    base_printf(&last, "%s" CONTROL_LAST_SUFFIX, path);
+    int file = open(last.data, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, writers << 1 | S_IWUSR);
+    if (file >= 0) {
+        char *line = json_dumps(status, JSON_COMPACT);
+        if (!line || dprintf(file, "%s\n", line) < 0)
+            unlink(last.data);
+        free(line);
+        close(file);
+    }
+    base_buffer_free(&last);
+}
+
+int control_connect(const char *path)
+{
+    int descriptor = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int cause = descriptor < 0 ? errno : attach(descriptor, path, false);
+    if (cause && descriptor >= 0)
+        close(descriptor);
+    return cause ? -cause : descriptor;
+}
+
 static json_t *read_answer(int descriptor, const char *path, qudrc_error *error)
 {
     base_buffer line = {0};
     ssize_t size = 0;
-    while (line.size < LONGEST_ANSWER &&
+    while (line.size < CONTROL_LONGEST_STATUS &&
            (size = read(descriptor, base_reserve(&line, BUFSIZ), BUFSIZ)) > 0)
         line.size += (size_t)size;
     json_t *status = json_loadb(line.data, line.size, 0, NULL);

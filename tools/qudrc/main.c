@@ -11,13 +11,23 @@ extern const command init_command;
 extern const command run_command;
 extern const command sim_command;
 extern const command status_command;
+extern const command monitor_command;
 extern const command faults_command;
 extern const command sweep_command;
 extern const command plot_command;
 
 static const command *const commands[] = {
-    &keygen_command,  &init_command,  &run_command,  &sim_command,    &status_command,
-    &predict_command, &sweep_command, &plot_command, &faults_command, NULL,
+    &keygen_command,
+    &init_command,
+    &run_command,
+    &sim_command,
+    &status_command,
+    &monitor_command,
+    &predict_command,
+    &sweep_command,
+    &plot_command,
+    &faults_command,
+    NULL,
 };
 
 static void print_overview(FILE *out)

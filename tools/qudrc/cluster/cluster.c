@@ -1,5 +1,7 @@
 #include "tools/qudrc/cluster/cluster.h"
 
+#include "tools/qudrc/common/files.h"
+
 #include <errno.h>
 #include <glob.h>
 #include <string.h>
@@ -47,4 +49,11 @@ bool cluster_list(const char *folder, text_list *paths, qudrc_error *error)
     }
     qsort(paths->items, count, sizeof *paths->items, natural_order);
     return true;
+}
+
+char *cluster_socket_name(const char *config_path)
+{
+    const char *file = basename(config_path);
+    return strcmp(file, CLUSTER_CONFIG_FILE) == 0 ? base_copy_text("control")
+                                                  : files_path("%s.control", file);
 }

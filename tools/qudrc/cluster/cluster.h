@@ -13,8 +13,14 @@
 #define CLUSTER_SHARD_FILE "shard.csv"
 #define CLUSTER_TRACE_FILE "trace.csv"
 
+#define CLUSTER_MONITOR_PORT "9740" /* TCP, unless told otherwise */
+
 /* Adds the paths of the configurations to *paths, which must be {0}, in natural order.
  * On failure there is nothing to free. */
 bool cluster_list(const char *folder, text_list *paths, qudrc_error *error);
+
+/* The name of the socket that `run --monitor` makes beside a configuration that has no
+ * node.control: "control" for node.conf, and otherwise FILE.control. Free it. */
+char *cluster_socket_name(const char *config_path);
 
 #endif

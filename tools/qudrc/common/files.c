@@ -4,6 +4,7 @@
 #include <ftw.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -81,4 +82,13 @@ uint64_t files_digest(uint64_t digest, const char *path)
     if (file)
         fclose(file);
     return digest;
+}
+
+void files_allow_many(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur = BASE_MAX(limit.rlim_cur, BASE_MIN(limit.rlim_max, 3 * QUDRC_MAX_NODES));
+    (void)setrlimit(RLIMIT_NOFILE, &limit);
 }

@@ -23,4 +23,7 @@ bool files_replace(const char *path, const base_buffer *content, qudrc_error *er
 /* Mixes a file's bytes into a digest. What is not a readable regular file leaves it as it is. */
 uint64_t files_digest(uint64_t digest, const char *path);
 
+/* Raises the limit on open files to what the largest cluster takes, as far as that is allowed. */
+void files_allow_many(void);
+
 #endif

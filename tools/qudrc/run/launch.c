@@ -4,6 +4,7 @@
 #include "daemon/system/clock.h"
 #include "tools/qudrc/cluster/summary.h"
 #include "tools/qudrc/common/command.h"
+#include "tools/qudrc/common/files.h"
 #include "tools/qudrc/run/console.h"
 #include "tools/qudrc/run/spawn.h"
 
@@ -11,7 +12,6 @@
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -153,15 +153,6 @@ static bool watch_signals(launch *self, qudrc_error *error)
     return self->signals >= 0 || qudrc_fail(error, "cannot watch signals: %s", strerror(errno));
 }
 
-static void allow_many_files(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
-        return;
-    limit.rlim_cur = BASE_MAX(limit.rlim_cur, BASE_MIN(limit.rlim_max, 2 * QUDRC_MAX_NODES));
-    (void)setrlimit(RLIMIT_NOFILE, &limit);
-}
-
 /* The daemons inherit both ends. */
 static bool open_barrier(int ends[2], qudrc_error *error)
 {
@@ -179,7 +170,7 @@ static bool start_all(launch *self, const launch_options *options, qudrc_error *
     int barrier[2];
     if (!open_barrier(barrier, error))
         return false;
-    char **argv = base_alloc(FIRST_OVERRIDE + 2 * options->overrides.count + 2, sizeof *argv);
+    char **argv = base_alloc(FIRST_OVERRIDE + 2 * options->overrides.count + 4, sizeof *argv);
     argv[PROGRAM] = spawn_find_program();
     argv[CONFIG_FLAG] = "-c";
     char **next = argv + FIRST_OVERRIDE;
@@ -187,11 +178,14 @@ static bool start_all(launch *self, const launch_options *options, qudrc_error *
         *next++ = "--set";
         *next++ = options->overrides.items[i];
     }
-    *next = options->verbose ? NULL : "--quiet";
-    allow_many_files();
+    if (!options->verbose)
+        *next++ = "--quiet";
+    files_allow_many();
     bool ok = true;
     for (size_t i = 0; ok && i < self->cluster->paths.count; i++) {
         argv[CONFIG_PATH] = self->cluster->paths.items[i];
+        next[0] = options->monitored && *self->cluster->sockets.items[i] ? "--set" : NULL;
+        next[1] = self->cluster->sockets.items[i];
         ok = spawn_start(&self->members[self->started++].process, argv, self->console.log_pipe[1],
                          i == 0 ? self->console.status_name : NULL, error);
         self->running += ok;

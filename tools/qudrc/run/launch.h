@@ -8,6 +8,7 @@
 typedef struct {
     text_list overrides;
     bool json, verbose;
+    bool monitored; /* every daemon gets a control socket */
 } launch_options;
 
 /* Returns the exit code. After SIGINT, SIGTERM or SIGHUP it ends the process by that signal. */

@@ -1,6 +1,7 @@
 #include "tools/qudrc/run/preflight.h"
 
 #include "daemon/config/config.h"
+#include "daemon/config/config_value.h"
 #include "daemon/net/address.h"
 #include "tools/qudrc/cluster/cluster.h"
 
@@ -45,6 +46,19 @@ static bool check_local(const char *path, const config_address *given, qudrc_err
                       path, given->text);
 }
 
+static void add_socket(preflight *self, const config *settings)
+{
+    base_buffer setting = {0};
+    if (!settings->node.control) {
+        char *name = cluster_socket_name(settings->path);
+        base_printf(&setting, "node.control=");
+        config_value_quote(&setting, name);
+        free(name);
+    }
+    text_list_add(&self->sockets, base_text(&setting));
+    base_buffer_free(&setting);
+}
+
 bool preflight_cluster(preflight *self, const char *folder, const text_list *overrides,
                        qudrc_error *error)
 {
@@ -59,6 +73,7 @@ bool preflight_cluster(preflight *self, const char *folder, const text_list *ove
         for (size_t k = 0; ok && k < each.node.out.count; k++)
             ok = check_local(path, &each.node.out.items[k], error);
         text_list_add(&self->names, each.node.name);
+        add_socket(self, &each);
         self->tolerates_loss |= each.cluster.min_nodes != 0;
         config_free(&each);
     }
@@ -69,4 +84,5 @@ void preflight_free(preflight *self)
 {
     text_list_free(&self->paths);
     text_list_free(&self->names);
+    text_list_free(&self->sockets);
 }

@@ -6,6 +6,7 @@
 
 typedef struct {
     text_list paths, names;
+    text_list sockets;   /* a setting of node.control for each node that lacks one, or "" */
     bool tolerates_loss; /* cluster.min_nodes is set */
 } preflight;
 

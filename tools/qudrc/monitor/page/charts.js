@@ -1,0 +1,45 @@
+// The residuals on a logarithmic scale, against one field of the curve's points.
+"use strict";
+
+const CHART = { width: 340, height: 175, left: 46, right: 22, top: 8, bottom: 36, dots: 20 };
+
+function drawAxis(svg, axis, offset) {
+  svg.append("g").attr("transform", `translate(${offset})`).call(axis);
+}
+
+function drawChart(selector, curve, field, title, format) {
+  const { width, height, left, right, top, bottom } = CHART;
+  const svg = d3.select(selector).attr("viewBox", `0 0 ${width} ${height}`);
+  svg.selectAll("*").remove();
+  const series = ["primal", "dual"].map(name => ({
+    name,
+    points: curve.filter(point => point[name] > 0).map(point => [point[field], Math.log10(point[name])]),
+  }));
+  const points = series.flatMap(each => each.points);
+  svg.append("text").attr({ x: (left + width - right) / 2, y: points.length ? height - 4 : height / 2 })
+    .attr("text-anchor", "middle").text(points.length ? title : "no round has ended yet");
+  if (!points.length) return;
+
+  const [first, last] = d3.extent(points, point => point[0]);
+  const [low, high] = d3.extent(points, point => point[1]);
+  const x = d3.scale.linear().domain([first, Math.max(last, first + 1)]).range([left, width - right]);
+  const y = d3.scale.linear().domain([Math.floor(low), Math.floor(high) + 1]).range([height - bottom, top]);
+  const whole = (scale, count) => scale.ticks(count).filter(Number.isInteger);
+  drawAxis(svg, d3.svg.axis().scale(x).orient("bottom").tickValues(whole(x, 4)).tickFormat(format)
+    .tickSize(top + bottom - height).tickPadding(6), [0, height - bottom]);
+  drawAxis(svg, d3.svg.axis().scale(y).orient("left").tickValues(whole(y, 5))
+    .tickFormat(power => `1e${power}`).tickSize(left + right - width).tickPadding(6), [left, 0]);
+
+  const [across, up] = [point => x(point[0]), point => y(point[1])];
+  for (const { name, points: own } of series) {
+    const group = svg.append("g").attr("class", `curve ${name}`);
+    group.append("path").attr("d", d3.svg.line().x(across).y(up)(own));
+    group.selectAll("circle").data(own.length <= CHART.dots ? own : []).enter().append("circle")
+      .attr({ cx: across, cy: up, r: 2.5 });
+  }
+}
+
+function drawCharts(curve) {
+  drawChart("#by-round", curve, "round", "round", String);
+  drawChart("#by-bytes", curve, "bytes", "sent by the watched nodes", bytes => scaled(bytes, "B"));
+}

@@ -11,12 +11,12 @@ x-node: &node
   environment:
     QUDRC_NEW_KEY: /key/cluster.key
     QUDRC_FAULTS: ${QUDRC_FAULTS:-}
-  volumes: ["key:/key"]
+  volumes: ["key:/key", "status:/status"]
 
 services:
   node-1:
     <<: *node
-    command: [/example/node-1/node.conf]
+    command: [/example/node-1/node.conf, --set, node.control=/status/node-1]
     build:
       context: .
       dockerfile: tools/docker/Dockerfile
@@ -24,20 +24,31 @@ services:
         BASE: ${QUDRC_BASE:-debian:bookworm-slim}
   node-2:
     <<: *node
-    command: [/example/node-2/node.conf]
+    command: [/example/node-2/node.conf, --set, node.control=/status/node-2]
   node-3:
     <<: *node
-    command: [/example/node-3/node.conf]
+    command: [/example/node-3/node.conf, --set, node.control=/status/node-3]
   node-4:
     <<: *node
-    command: [/example/node-4/node.conf]
+    command: [/example/node-4/node.conf, --set, node.control=/status/node-4]
   node-5:
     <<: *node
-    command: [/example/node-5/node.conf]
+    command: [/example/node-5/node.conf, --set, node.control=/status/node-5]
+  # docker compose --profile monitor up. Only a network with a way out can publish a port.
+  monitor:
+    <<: *node
+    profiles: [monitor]
+    networks: [monitor]
+    ports: ["127.0.0.1:${QUDRC_MONITOR_PORT:-9740}:9740"]
+    volumes: ["status:/status"]
+    entrypoint: [qudrc, monitor, --listen, ":9740"]
+    command: [/status/node-1, /status/node-2, /status/node-3, /status/node-4, /status/node-5]
 
 networks:
   default:
     internal: true
+  monitor:
 
 volumes:
   key:
+  status:

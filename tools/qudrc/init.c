@@ -27,7 +27,7 @@ static bool (*const steps[])(plan *, qudrc_error *) = {
     check_folder,
     plan_read_hosts,
     plan_topology,
-    plan_compose_hosts,
+    plan_container_hosts,
     plan_ports,
     plan_problem,
     /* The writers. */
@@ -35,7 +35,9 @@ static bool (*const steps[])(plan *, qudrc_error *) = {
     plan_write_shards,
     plan_write_inventory,
     plan_verify,
+    plan_write_stack,
     plan_write_compose,
+    plan_ignore_key,
 };
 
 /* The user means a file as seen from here; a configuration's paths start at its own folder. */
@@ -109,6 +111,9 @@ static bool take_option(plan *self, int option)
     case 'c':
         self->compose = true;
         return true;
+    case 'w':
+        self->swarm = true;
+        return true;
     case 'l':
         self->sorted = strcmp(optarg, "sorted") == 0;
         return self->sorted || strcmp(optarg, "shuffled") == 0 ||
@@ -121,12 +126,19 @@ static bool take_option(plan *self, int option)
 static bool parse(plan *self, int argc, char **argv)
 {
     static const struct option options[] = {
-        {"nodes", required_argument, NULL, 'n'},  {"topology", required_argument, NULL, 't'},
-        {"degree", required_argument, NULL, 'g'}, {"quadratic", required_argument, NULL, 'q'},
-        {"data", required_argument, NULL, 'd'},   {"split", required_argument, NULL, 'l'},
-        {"hosts", required_argument, NULL, 'H'},  {"compose", no_argument, NULL, 'c'},
-        {"port", required_argument, NULL, 'p'},   {"seed", required_argument, NULL, 'r'},
-        {"set", required_argument, NULL, 's'},    {0},
+        {"nodes", required_argument, NULL, 'n'},
+        {"topology", required_argument, NULL, 't'},
+        {"degree", required_argument, NULL, 'g'},
+        {"quadratic", required_argument, NULL, 'q'},
+        {"data", required_argument, NULL, 'd'},
+        {"split", required_argument, NULL, 'l'},
+        {"hosts", required_argument, NULL, 'H'},
+        {"compose", no_argument, NULL, 'c'},
+        {"port", required_argument, NULL, 'p'},
+        {"seed", required_argument, NULL, 'r'},
+        {"set", required_argument, NULL, 's'},
+        {"swarm", no_argument, NULL, 'w'},
+        {0},
     };
     for (int option; (option = command_option(argc, argv, "", options)) != -1;)
         if (!take_option(self, option))
@@ -186,6 +198,8 @@ const command init_command = {
             "  --split HOW        shuffled (the default), or sorted by the target\n"
             "  --hosts FILE       [NAME] HOST[:PORT] on each line; without it, this machine\n"
             "  --compose          a container for each node: also writes docker-compose.yml\n"
+            "  --swarm            a Docker Swarm service for each node: also writes stack.yml;\n"
+            "                     with --hosts, each runs on the machine of that host name\n"
             "  --port P           the first loopback port (free ones), or the hosts' port (7400)\n"
             "  --seed S           for the graph, the problem and the shuffle (1)\n"
             "  --set KEY=VALUE    a key for every configuration, such as cost.l2=1\n",

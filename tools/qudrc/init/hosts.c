@@ -67,7 +67,7 @@ static void name_after_host(const plan *self, plan_node *node)
 
 static bool check_node(const plan *self, const plan_node *node, qudrc_error *error)
 {
-    for (const plan_node *other = self->nodes; other < node; other++)
+    for (const plan_node *other = self->nodes; !self->swarm && other < node; other++)
         if (other->port == node->port && strcasecmp(other->host, node->host) == 0)
             return qudrc_fail(error, "%s is listed twice with port %u: give each node its own port",
                               node->host, node->port);

@@ -12,6 +12,7 @@ void plan_free(plan *self)
 {
     for (uint32_t i = 0; self->nodes && i < self->node_count; i++) {
         free(self->nodes[i].host);
+        free(self->nodes[i].placement);
         free(self->nodes[i].out);
     }
     free(self->nodes);
@@ -152,6 +153,15 @@ bool plan_close(const plan *self, FILE *file, qudrc_error *error)
         return true;
     return qudrc_fail(error, "cannot write %s: %s", self->made.items[self->made.count - 1],
                       strerror(errno));
+}
+
+bool plan_write_file(plan *self, const char *name, void (*write_text)(const plan *, FILE *),
+                     qudrc_error *error)
+{
+    FILE *file = plan_create(self, NULL, name, 0666, error);
+    if (file)
+        write_text(self, file);
+    return file && plan_close(self, file, error);
 }
 
 void plan_undo(plan *self)

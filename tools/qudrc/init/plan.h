@@ -11,6 +11,7 @@
 typedef struct {
     char name[QUDRC_MAX_NAME + 1]; /* letters, digits and "._-"; its folder's name too */
     char *host;                    /* where the others send to, without brackets */
+    char *placement;               /* under --swarm, the machine that must run it, or NULL */
     uint16_t port;
     uint32_t out_count;
     uint32_t *out; /* indices of nodes */
@@ -21,7 +22,7 @@ typedef struct {
     const char *folder, *topology, *hosts_file, *data_file;
     uint32_t node_count, degree, dimension;
     uint16_t first_port;
-    bool sorted, compose;
+    bool sorted, compose, swarm;
     uint64_t seed;
     text_list settings; /* SECTION.KEY=VALUE, for every node; see plan_add_setting */
     text_list values;   /* of each setting, as a daemon reads it */
@@ -69,6 +70,10 @@ FILE *plan_create(plan *self, const char *subfolder, const char *name, mode_t mo
                   qudrc_error *error);
 bool plan_close(const plan *self, FILE *file, qudrc_error *error);
 
+/* Both, for a file in the cluster's folder that anybody may read. */
+bool plan_write_file(plan *self, const char *name, void (*write_text)(const plan *, FILE *),
+                     qudrc_error *error);
+
 /* Removes all that was made. */
 void plan_undo(plan *self);
 
@@ -80,9 +85,9 @@ bool plan_read_hosts(plan *self, qudrc_error *error);
 /* topology.c: the edges, and the nodes if there are none yet. */
 bool plan_topology(plan *self, qudrc_error *error);
 
-/* compose.c: the nodes' addresses in containers; and last of all, the files for Compose. */
-bool plan_compose_hosts(plan *self, qudrc_error *error);
-bool plan_write_compose(plan *self, qudrc_error *error);
+/* containers.c: the nodes' addresses in containers; and last of all, a .gitignore for the key. */
+bool plan_container_hosts(plan *self, qudrc_error *error);
+bool plan_ignore_key(plan *self, qudrc_error *error);
 
 /* ports.c: loopback addresses, unless the nodes have hosts. */
 bool plan_ports(plan *self, qudrc_error *error);
@@ -96,7 +101,11 @@ bool plan_write_shards(plan *self, qudrc_error *error);
 bool plan_write_cluster(plan *self, qudrc_error *error);
 bool plan_verify(plan *self, qudrc_error *error);
 
-/* inventory.c: the Ansible inventory, if the nodes have hosts. */
+/* inventory.c: the Ansible inventory and Prometheus's targets, if the nodes run on hosts. */
 bool plan_write_inventory(plan *self, qudrc_error *error);
+
+/* stack.c and compose.c: the files for Docker Swarm and Compose. */
+bool plan_write_stack(plan *self, qudrc_error *error);
+bool plan_write_compose(plan *self, qudrc_error *error);
 
 #endif

@@ -66,7 +66,7 @@ typedef struct {
 
 /* Every vector is in the node's own column order. Nodes match columns by name, ignoring ASCII
  * case; a node without names takes the cluster's columns by position. */
-typedef struct {
+typedef struct qudrc_problem {
     size_t dimension;
     const char *const *names; /* NULL, or one per entry: distinct, not empty, no line break */
     bool intercept;           /* the last entry is never penalised or bounded */
@@ -76,6 +76,26 @@ typedef struct {
     /* Each must be the same, byte for byte, on all nodes where it is not NULL. */
     const char *loss, *target, *positive_label, *negative_label;
     qudrc_cost cost;
+    /* NULL, or one per entry: further entries that, like the intercept, have no penalty. */
+    const bool *unpenalised;
+
+    /* cluster.variables = union: the cost depends on these variables only, and the cluster solves
+     * for all that any node names. Nodes that name the same one must give it the same bounds. */
+    bool partial;
+    /* May be NULL. Gets the problem over the union, and makes its cost one of those variables. If
+     * it is NULL, the library does that for the cost. */
+    bool (*take_variables)(void *self, struct qudrc_problem *wide, qudrc_error *error);
+    /* The library sets it in a problem over the union: one per entry, true if this node did not
+     * name it. */
+    const bool *absent;
+
+    /* Lines of text that all nodes need before they know their variables, as a category's levels.
+     * If any node has one, take_levels, unless NULL, gets the union before each solve, and may
+     * change *problem. Both functions get cost.self, and are called only from qudrc_node_work. */
+    size_t level_count;
+    const char *const *levels;
+    bool (*take_levels)(void *self, const char *const *levels, size_t count,
+                        struct qudrc_problem *problem, qudrc_error *error);
 } qudrc_problem;
 
 typedef enum { QUDRC_RHO_AUTO, QUDRC_RHO_FULL, QUDRC_RHO_DIAGONAL, QUDRC_RHO_FIXED } qudrc_rho;
@@ -134,6 +154,9 @@ typedef struct {
 typedef struct {
     const double *z, *lambda;
     double primal_scale, dual_scale; /* what the stop test measures against */
+    /* The variables of an iterate over a union; otherwise 0 and NULL. */
+    size_t dimension;
+    const char *const *names;
 } qudrc_iterate;
 
 typedef struct {

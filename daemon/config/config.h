@@ -40,6 +40,7 @@ typedef struct {
     text_list members;
     uint64_t patience_us; /* 0 for none */
     qudrc_privacy privacy;
+    bool partial; /* cluster.variables = union */
 } config_cluster;
 
 typedef enum {

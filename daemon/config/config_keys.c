@@ -51,6 +51,7 @@ CHOICE(cost_type, config_cost_type, CONFIG_QUADRATIC, COST_NAMES);
 CHOICE(header, table_header, 0, "auto", "yes", "no");
 CHOICE(decimal, table_decimal, 0, "auto", "point", "comma");
 CHOICE(missing, bool, 0, "error", "drop");
+CHOICE(variables, bool, 0, "same", "union");
 CHOICE(preset, bool, 0, "none", "paper");
 CHOICE(averaging, qudrc_averaging, 0, "fqac", "fqac-plain", "tree");
 CHOICE(start, bool, 0, "zero", "random");
@@ -268,6 +269,7 @@ const config_key config_keys[] = {
     {"cluster.min_nodes", &min_nodes_kind, offsetof(config, cluster.min_nodes)},
     {"cluster.patience", &patience_kind, offsetof(config, cluster.patience_us)},
     {"cluster.members", &texts_kind, offsetof(config, cluster.members)},
+    {"cluster.variables", &variables_kind, offsetof(config, cluster.partial)},
     {"cost.type", &cost_type_kind, offsetof(config, cost.type)},
     {"cost.data", &path_kind, offsetof(config, cost.data)},
     {"cost.target", &text_kind, offsetof(config, cost.target)},

@@ -101,6 +101,7 @@ static bool fill_problem(setup *self, qudrc_error *error)
     qudrc_problem *problem = &self->options.problem;
     *problem = parts->cost.problem;
     problem->intercept = has_intercept(&self->config, problem);
+    problem->partial = self->config.cluster.partial;
     problem->l2 = given->l2;
     problem->l1 = given->l1;
     if (!spread_bounds(&given->lower, "cost.lower", -INFINITY, problem, &parts->lower, error) ||

@@ -110,9 +110,25 @@ static json_t *from_vector(const double *values, size_t count)
 json_t *checkpoint_from_iterate(const qudrc_iterate *iterate, size_t dimension)
 {
     /* Jansson takes no infinity or NaN, and a part that it refuses fails the whole. */
-    return json_pack("{sf sf so so}", "primal_scale", iterate->primal_scale, "dual_scale",
-                     iterate->dual_scale, "z", from_vector(iterate->z, dimension), "lambda",
-                     from_vector(iterate->lambda, dimension));
+    json_t *content = json_pack(
+        "{sf sf so so}", "primal_scale", iterate->primal_scale, "dual_scale", iterate->dual_scale,
+        "z", from_vector(iterate->z, dimension), "lambda", from_vector(iterate->lambda, dimension));
+    if (content && iterate->names)
+        json_object_set_new(content, "names", emit_texts(iterate->names, dimension));
+    return content;
+}
+
+bool checkpoint_to_names(const json_t *content, name_list *names)
+{
+    const json_t *array = json_object_get(content, "names");
+    base_buffer lines = {0};
+    for (size_t j = 0; j < json_array_size(array); j++) {
+        const char *name = json_string_value(json_array_get(array, j));
+        names_join(&name, name != NULL, &lines);
+    }
+    names_split(names, base_text(&lines));
+    base_buffer_free(&lines);
+    return names->count == json_array_size(array);
 }
 
 static bool to_vector(const json_t *array, size_t count, double *values)

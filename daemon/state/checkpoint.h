@@ -6,6 +6,7 @@
 
 #include "daemon/cost/setup.h"
 #include "daemon/text/emit.h"
+#include "proto/base/names.h"
 
 enum { CHECKPOINT_VERSION = 1 };
 
@@ -38,6 +39,9 @@ checkpoint_verdict checkpoint_open(const char *file, size_t size, const checkpoi
 
 /* A new reference; NULL if a number is not finite. */
 json_t *checkpoint_from_iterate(const qudrc_iterate *iterate, size_t dimension);
+
+/* The variables of an iterate over a union; none for one in the node's own. */
+bool checkpoint_to_names(const json_t *content, name_list *names);
 
 /* Fills *iterate, with its vectors in storage, which has room for 2 x dimension numbers. */
 bool checkpoint_to_iterate(const json_t *content, size_t dimension, double *storage,

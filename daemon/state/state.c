@@ -16,6 +16,7 @@ struct state {
     checkpoint_owner owner;
     bool stay;
     double *vectors;       /* z, then lambda */
+    name_list names;       /* of an iterate over a union */
     qudrc_iterate iterate; /* the latest; its z is NULL before there is one */
     uint32_t round;
     bool unsaved, finished;
@@ -34,8 +35,7 @@ void state_adopt(state *self, const setup *node)
     if (!self)
         return;
     checkpoint_owner owner = checkpoint_owner_of(node);
-    if (!self->vectors || owner.problem != self->owner.problem) {
-        self->vectors = base_resize(self->vectors, 2 * owner.dimension, sizeof(double));
+    if (owner.problem != self->owner.problem) {
         self->iterate = (qudrc_iterate){0};
         self->unsaved = false;
     }
@@ -44,14 +44,34 @@ void state_adopt(state *self, const setup *node)
     forget_stored_result(self);
 }
 
+static size_t iterate_dimension(const state *self)
+{
+    return self->names.count ? self->names.count : self->owner.dimension;
+}
+
+static size_t make_room(state *self)
+{
+    self->vectors = base_resize(self->vectors, 2 * iterate_dimension(self), sizeof(double));
+    return iterate_dimension(self);
+}
+
+static void name_iterate(state *self)
+{
+    self->iterate.dimension = self->names.count;
+    self->iterate.names = self->names.count ? self->names.items : NULL;
+}
+
 static void load_checkpoint(state *self, double tolerance)
 {
     json_t *content = store_read(self->files, STORE_CHECKPOINT, &self->owner);
     if (!content)
         return;
     qudrc_iterate iterate;
-    if (checkpoint_to_iterate(content, self->owner.dimension, self->vectors, &iterate)) {
+    bool named = checkpoint_to_names(content, &self->names);
+    size_t dimension = make_room(self);
+    if (named && checkpoint_to_iterate(content, dimension, self->vectors, &iterate)) {
         self->iterate = iterate;
+        name_iterate(self);
         self->round = (uint32_t)emit_get_count(content, "round");
         json_t *result = json_object_get(content, "result");
         if (!self->stay && emit_get_real(result, "tolerance") == tolerance)
@@ -94,10 +114,13 @@ const json_t *state_stored_result(const state *self)
 void state_add_round(state *self, const qudrc_round *round, uint64_t now_us)
 {
     /* After its one result a node may go on solving, but only to help others to theirs. */
-    if (!self || (self->finished && !self->stay) || round->dimension != self->owner.dimension)
+    if (!self || (self->finished && !self->stay) ||
+        (!round->iterate.names && round->dimension != self->owner.dimension))
         return;
-    size_t dimension = round->dimension;
+    names_copy(&self->names, round->iterate.names, round->iterate.dimension);
+    size_t dimension = make_room(self);
     self->iterate = round->iterate;
+    name_iterate(self);
     self->iterate.z = memcpy(self->vectors, round->iterate.z, dimension * sizeof(double));
     self->iterate.lambda =
         memcpy(self->vectors + dimension, round->iterate.lambda, dimension * sizeof(double));
@@ -114,7 +137,7 @@ static void save_checkpoint(state *self, const json_t *result)
 {
     self->unsaved = false;
     json_t *content =
-        self->iterate.z ? checkpoint_from_iterate(&self->iterate, self->owner.dimension) : NULL;
+        self->iterate.z ? checkpoint_from_iterate(&self->iterate, iterate_dimension(self)) : NULL;
     if (!content)
         return;
     checkpoint_label(content, &self->owner);
@@ -166,5 +189,6 @@ void state_close(state *self)
     store_close(self->files);
     forget_stored_result(self);
     free(self->vectors);
+    names_free(&self->names);
     free(self);
 }

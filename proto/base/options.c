@@ -94,6 +94,12 @@ static bool check_problem(const qudrc_problem *problem, qudrc_error *error)
         return qudrc_fail(error, "cost.l2 and cost.l1 must be numbers, 0 or more");
     if (!problem->cost.minimise)
         return qudrc_fail(error, "the cost has no minimise function");
+    if (problem->partial && !problem->names && !problem->level_count)
+        return qudrc_fail(error, "cluster.variables = union needs names, and this cost's variables "
+                                 "have none: give it a header or names");
+    for (size_t j = 0; j < problem->level_count; j++)
+        if (strchr(problem->levels[j], '\n'))
+            return qudrc_fail(error, "level %zu has a line break", j + 1);
     size_t names_bytes = 0;
     for (size_t j = 0; j < problem->dimension; j++) {
         double lower = problem->lower ? problem->lower[j] : -INFINITY;

@@ -51,7 +51,7 @@ static void connect_members(graph *network, const census *table, const ranked *m
 
 /* A name may also be there twice because a dead node's record lingers. Then the epoch's first
  * exchange never ends, and the objection is never heard. */
-static void begin_solve(epoch *self, const qudrc_options *options, aladin_memory *memory,
+static void begin_solve(epoch *self, const qudrc_options *options, solve_memory *memory,
                         const char *objection)
 {
     uint32_t count = self->network.node_count;
@@ -71,7 +71,7 @@ static void begin_solve(epoch *self, const qudrc_options *options, aladin_memory
     free(names);
 }
 
-epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memory *memory,
+epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory *memory,
                  sender *out, const char *objection)
 {
     assert(!table->changed && !table->view.contested);

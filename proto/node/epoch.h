@@ -36,7 +36,7 @@ typedef struct {
 } epoch;
 
 /* From a census that is evaluated and not contested. objection is "" if this node has none. */
-epoch *epoch_new(const census *table, const qudrc_options *options, aladin_memory *memory,
+epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory *memory,
                  sender *out, const char *objection);
 /* Frees the session too, unless it was taken out. */
 void epoch_free(epoch *self);

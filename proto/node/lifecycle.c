@@ -72,7 +72,7 @@ static void report_result(qudrc_node *node, uint64_t now_us)
     base_buffer_free(&advice);
     node->reported = true;
     if (result.outcome == QUDRC_FAILED && result.rounds > 0)
-        node_forget(node);
+        solve_memory_forget(&node->memory);
 }
 
 static void take_work(qudrc_node *node, uint64_t now_us)

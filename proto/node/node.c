@@ -21,17 +21,8 @@
 
 static void take_options(qudrc_node *node, const qudrc_options *options)
 {
-    base_buffer columns = {0};
-    base_printf(&columns, "%zu\n", options->problem.dimension);
-    if (options->problem.names)
-        model_list_names(&options->problem, false, &columns);
-    uint64_t columns_hash = base_hash(columns.data, columns.size);
-    base_buffer_free(&columns);
     node->options = *options;
     memcpy(node->out.key, options->key, QUDRC_KEY_BYTES);
-    if (!node->memory.z || columns_hash != node->columns_hash)
-        node_forget(node);
-    node->columns_hash = columns_hash;
 }
 
 qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *actions,
@@ -47,12 +38,8 @@ qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *ac
     memcpy(node->out.boot, entropy, WIRE_BOOT_BYTES);
     privacy_init(node, entropy);
     take_options(node, options);
-    if (resume) {
-        memcpy(node->memory.z, resume->z, options->problem.dimension * sizeof(double));
-        memcpy(node->memory.lambda, resume->lambda, options->problem.dimension * sizeof(double));
-        node->memory.primal_scale = resume->primal_scale;
-        node->memory.dual_scale = resume->dual_scale;
-    }
+    if (resume)
+        solve_memory_resume(&node->memory, resume, &options->problem);
     census_init(&node->table, base_hash(entropy, QUDRC_ENTROPY_BYTES), options->name,
                 (uint32_t)options->out_count);
     gossip_init(&node->greetings, &node->table, &node->out);
@@ -77,7 +64,7 @@ void qudrc_node_free(qudrc_node *node)
     base_buffer_free(&node->shortfall);
     sodium_memzero(node->out.key, sizeof node->out.key);
     sodium_memzero(node->key_chain, sizeof node->key_chain);
-    free(node->memory.z);
+    solve_memory_forget(&node->memory);
     free(node);
 }
 

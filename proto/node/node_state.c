@@ -23,18 +23,6 @@ qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us)
     return totals;
 }
 
-void node_forget(qudrc_node *node)
-{
-    const qudrc_options *options = &node->options;
-    size_t n = options->problem.dimension;
-    free(node->memory.z);
-    node->memory = (aladin_memory){.z = base_alloc(2 * n, sizeof(double))};
-    node->memory.lambda = node->memory.z + n;
-    if (options->solver.random_start)
-        qudrc_random_start(options->solver.seed, options->name, n, node->memory.z,
-                           node->memory.lambda);
-}
-
 void node_give_up(qudrc_node *node, census_notice notice, const char *reason, uint64_t now_us)
 {
     node->finished = node->reported && !node->options.stay;

@@ -25,8 +25,7 @@ typedef struct {
 struct qudrc_node {
     qudrc_options options;
     qudrc_actions actions;
-    aladin_memory memory;
-    uint64_t columns_hash; /* of the columns that the memory is for */
+    solve_memory memory;
     sender out;
     in_links in;
     census table;
@@ -69,7 +68,5 @@ qudrc_totals node_totals(const qudrc_node *node, uint64_t now_us);
 /* Gives a failed result, and starts leaving with that notice. A node that has given its one result
  * already just ends. */
 void node_give_up(qudrc_node *node, census_notice notice, const char *reason, uint64_t now_us);
-/* Sets the iterate back to the start. */
-void node_forget(qudrc_node *node);
 
 #endif

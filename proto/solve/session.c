@@ -4,7 +4,17 @@
 #include <string.h>
 
 /* The maxima of the first exchange. */
-enum { OBJECTOR, DIGEST_HIGH, DIGEST_LOW, NAMER, NOT_QUADRATIC, NOT_CURVED, INTRODUCTION_RIDERS };
+enum {
+    OBJECTOR,
+    DIGEST_HIGH,
+    DIGEST_LOW,
+    NAMER,
+    NOT_QUADRATIC,
+    NOT_CURVED,
+    HAS_LEVELS,
+    PARTIAL,
+    INTRODUCTION_RIDERS
+};
 
 /* A term's maximum is a hash of its value with the node's rank in the low bits. */
 enum { RANK_BITS = 12, RANK_MASK = (1 << RANK_BITS) - 1 };
@@ -64,8 +74,9 @@ static void solving(session *self)
 
 static void start_solving(session *self)
 {
-    aladin_init(&self->loop, &self->problem, &self->options->solver, self->cluster, self->memory,
-                &self->exchange);
+    solve_memory_fit(self->memory, self->options);
+    aladin_init(&self->loop, &self->problem, &self->options->solver, self->cluster,
+                &self->memory->iterate, &self->exchange);
     rounds_begin(&self->loop);
     self->next = solving;
 }
@@ -137,6 +148,29 @@ static void list_names(const session *self, base_buffer *out)
         model_list_names(&self->options->problem, false, out);
 }
 
+static session_stage introduce;
+
+/* Once the union is known the nodes start again, with their problems over it. */
+static void uniting_lists(session *self)
+{
+    if (!union_advance(&self->lists, &self->exchange))
+        return;
+    qudrc_error cause, objection;
+    if (!union_apply(&self->lists, &self->united, &cause)) {
+        qudrc_fail(&objection, "on %s: %s", self->members[self->cluster.rank], cause.message);
+        free(self->objection);
+        self->objection = base_copy_text(objection.message);
+    }
+    introduce(self);
+}
+
+static void unite(session *self, union_stage stage)
+{
+    union_start(&self->lists, stage, &self->options->problem, self->cluster.rank,
+                self->cluster.node_count, &self->exchange);
+    self->next = uniting_lists;
+}
+
 /* Nodes with the same digest can start at once. Otherwise they may still agree, once their columns
  * are in the same order and the terms in which some have no say are set aside. */
 static void compare_digests(session *self)
@@ -148,8 +182,12 @@ static void compare_digests(session *self)
     if (maxima[OBJECTOR]) {
         announce(self, exchange_raised_by(maxima[OBJECTOR], node_count), self->objection,
                  report_objection);
+    } else if (maxima[HAS_LEVELS] && self->lists.stage < UNION_OF_LEVELS) {
+        unite(self, UNION_OF_LEVELS);
     } else if (wrap_add(maxima[DIGEST_HIGH], maxima[DIGEST_LOW]) == 0) {
         start_solving(self);
+    } else if (maxima[PARTIAL] && self->lists.stage < UNION_OF_VARIABLES) {
+        unite(self, UNION_OF_VARIABLES);
     } else if (maxima[NAMER]) {
         base_buffer names = {0};
         list_names(self, &names);
@@ -165,11 +203,13 @@ static void introduce(session *self)
 {
     const qudrc_problem *own = &self->options->problem;
     base_buffer all = {0};
+    model_free(&self->problem);
     model_init(&self->problem, own);
     list_names(self, &all);
-    for (term which = TERM_COLUMNS + 1; which < TERM_COUNT; which++) {
+    for (term which = 0; which < TERM_COUNT; which++) {
         base_append(&all, "", 1);
-        terms_write(which, &self->problem, &self->options->solver, &all);
+        if (which != TERM_COLUMNS)
+            terms_write(which, &self->problem, &self->options->solver, &all);
     }
     exchange_prepare(&self->exchange, QUDRC_TREE, 0, INTRODUCTION_RIDERS);
     int64_t *maxima = self->exchange.maxima;
@@ -179,16 +219,18 @@ static void introduce(session *self)
     maxima[NAMER] = own->names ? exchange_raise(self->cluster.rank) : 0;
     maxima[NOT_QUADRATIC] = !own->cost.quadratic;
     maxima[NOT_CURVED] = !own->cost.curvature;
+    maxima[HAS_LEVELS] = own->level_count > 0;
+    maxima[PARTIAL] = own->partial;
     base_buffer_free(&all);
     self->next = compare_digests;
 }
 
-session *session_new(const qudrc_options *options, aladin_memory *memory,
-                     const char *const *members, uint32_t node_count, uint32_t rank,
-                     const char *objection)
+session *session_new(const qudrc_options *options, solve_memory *memory, const char *const *members,
+                     uint32_t node_count, uint32_t rank, const char *objection)
 {
     session *self = base_alloc(1, sizeof *self);
-    self->options = options;
+    self->united = *options;
+    self->options = &self->united;
     self->memory = memory;
     self->cluster = (aladin_cluster){.rank = rank, .node_count = node_count};
     self->members = base_alloc(node_count, sizeof(char *));
@@ -211,6 +253,7 @@ void session_free(session *self)
     exchange_free(&self->exchange);
     model_free(&self->problem);
     aladin_free(&self->loop);
+    union_free(&self->lists);
     base_buffer_free(&self->announcement.text);
     base_buffer_free(&self->reason);
     base_buffer_free(&self->advice);
@@ -227,7 +270,7 @@ void session_advance(session *self)
 void session_describe_round(const session *self, qudrc_round *round)
 {
     const aladin *loop = &self->loop;
-    const aladin_memory *memory = self->memory;
+    const aladin_memory *memory = &self->memory->iterate;
     *round = (qudrc_round){
         .round = loop->round,
         .primal_residual = loop->measures.primal,
@@ -239,6 +282,10 @@ void session_describe_round(const session *self, qudrc_round *round)
         .z = loop->z,
         .names = self->problem.names,
         .iterate = {memory->z, memory->lambda, memory->primal_scale, memory->dual_scale}};
+    if (self->lists.stage != UNION_NOT_BEGUN && self->memory->names.count) {
+        round->iterate.dimension = self->memory->dimension;
+        round->iterate.names = self->memory->names.items;
+    }
 }
 
 void session_describe_result(const session *self, qudrc_result *result)

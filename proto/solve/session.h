@@ -1,19 +1,23 @@
-/* One epoch's solve, as a sequence of exchanges: the nodes check that they agree on the problem,
- * run the outer loop, and end with the same outcome and reason. When they differ, or one fails,
- * they pass round the text that says why. Runs inside qudrc_node_work. */
+/* One epoch's solve, as a sequence of exchanges: the nodes unite their variables, check that they
+ * agree on the problem, run the outer loop, and end with the same outcome and reason. When they
+ * differ, or one fails, they pass round the text that says why. Runs inside qudrc_node_work. */
 #ifndef QUDRC_SESSION_H
 #define QUDRC_SESSION_H
 
 #include "proto/aladin/aladin.h"
 #include "proto/solve/announce.h"
+#include "proto/solve/memory.h"
 #include "proto/solve/terms.h"
+#include "proto/solve/union.h"
 
 typedef struct session session;
 typedef void session_stage(session *self);
 
 struct session {
-    const qudrc_options *options;
-    aladin_memory *memory;
+    const qudrc_options *options; /* points to `united` */
+    qudrc_options united;         /* the node's, with its problem over the union */
+    problem_union lists;
+    solve_memory *memory;
     aladin_cluster cluster;
     char **members; /* sorted */
     char *objection;
@@ -36,9 +40,8 @@ struct session {
 
 /* A node that has an objection to the epoch makes the solve fail everywhere, with that text. The
  * options and the memory must outlive the session; the rest is copied. */
-session *session_new(const qudrc_options *options, aladin_memory *memory,
-                     const char *const *members, uint32_t node_count, uint32_t rank,
-                     const char *objection);
+session *session_new(const qudrc_options *options, solve_memory *memory, const char *const *members,
+                     uint32_t node_count, uint32_t rank, const char *objection);
 void session_free(session *self);
 
 /* Takes the last exchange's result, then prepares the next exchange or ends the solve. */

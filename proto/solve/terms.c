@@ -8,6 +8,7 @@
 enum { SHOWN_BYTES = 120, SHOWN_COLUMNS = 5 };
 
 static const char *const term_names[TERM_COUNT] = {
+    [TERM_VARIABLES] = "cluster.variables",
     [TERM_COLUMNS] = "the columns",
     [TERM_DIMENSION] = "the dimension",
     [TERM_LOSS] = "cost.type",
@@ -95,7 +96,8 @@ static void write_solver_term(term which, const qudrc_solver *solver, base_buffe
 void terms_write(term which, const model *problem, const qudrc_solver *solver, base_buffer *out)
 {
     const qudrc_problem *own = problem->problem;
-    const char *const texts[TERM_COUNT] = {[TERM_LOSS] = own->loss,
+    const char *const texts[TERM_COUNT] = {[TERM_VARIABLES] = own->partial ? "union" : "same",
+                                           [TERM_LOSS] = own->loss,
                                            [TERM_TARGET] = own->target,
                                            [TERM_POSITIVE] = own->positive_label,
                                            [TERM_NEGATIVE] = own->negative_label};

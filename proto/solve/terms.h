@@ -6,6 +6,7 @@
 
 /* In the order in which differences are reported. */
 typedef enum {
+    TERM_VARIABLES,
     TERM_COLUMNS,
     TERM_DIMENSION,
     TERM_LOSS,

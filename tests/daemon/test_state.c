@@ -15,8 +15,9 @@ static const double vectors[] = {-0.0, 0.1, DBL_MAX, DBL_TRUE_MIN, -1.0 / 3, 1e2
 
 static base_buffer sealed_example(json_int_t version)
 {
-    json_t *content =
-        checkpoint_from_iterate(&(qudrc_iterate){vectors, vectors + 3, 0.5, 0}, owner.dimension);
+    json_t *content = checkpoint_from_iterate(
+        &(qudrc_iterate){.z = vectors, .lambda = vectors + 3, .primal_scale = 0.5},
+        owner.dimension);
     checkpoint_label(content, &owner);
     json_object_set_new(content, "state_version", json_integer(version));
     char *text = json_dumps(content, JSON_COMPACT);

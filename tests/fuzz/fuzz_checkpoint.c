@@ -35,7 +35,7 @@ static void judge_sealed(const char *object, size_t size)
 static void judge_with_member(const char *key, const char *value, size_t size)
 {
     static const double ones[DIMENSION] = {1, 1};
-    json_t *good = checkpoint_from_iterate(&(qudrc_iterate){ones, ones, 1, 1}, DIMENSION);
+    json_t *good = checkpoint_from_iterate(&(qudrc_iterate){.z = ones, .lambda = ones}, DIMENSION);
     checkpoint_label(good, &owner);
     char *text = json_dumps(good, JSON_COMPACT);
     base_buffer object = {0};

@@ -1,0 +1,55 @@
+#include "proto/solve/memory.h"
+
+#include <string.h>
+
+static void make_room(solve_memory *self, size_t dimension, const char *const *names)
+{
+    self->dimension = dimension;
+    self->iterate.z = base_alloc(2 * dimension, sizeof(double));
+    self->iterate.lambda = self->iterate.z + dimension;
+    names_copy(&self->names, names, dimension);
+}
+
+void solve_memory_resume(solve_memory *self, const qudrc_iterate *from, const qudrc_problem *own)
+{
+    size_t n = from->names ? from->dimension : own->dimension;
+    make_room(self, n, from->names ? from->names : own->names);
+    memcpy(self->iterate.z, from->z, n * sizeof(double));
+    memcpy(self->iterate.lambda, from->lambda, n * sizeof(double));
+    self->iterate.primal_scale = from->primal_scale;
+    self->iterate.dual_scale = from->dual_scale;
+}
+
+void solve_memory_fit(solve_memory *self, const qudrc_options *options)
+{
+    size_t n = options->problem.dimension;
+    const char *const *names = options->problem.names;
+    bool same = self->dimension == n && self->names.count == (names ? n : 0);
+    for (size_t j = 0; same && names && j < n; j++)
+        same = strcmp(names[j], self->names.items[j]) == 0;
+    if (same)
+        return;
+    solve_memory old = *self;
+    *self = (solve_memory){0};
+    make_room(self, n, names);
+    if (options->solver.random_start)
+        qudrc_random_start(options->solver.seed, options->name, n, self->iterate.z,
+                           self->iterate.lambda);
+    size_t known = BASE_MIN(old.names.count, old.dimension);
+    size_t *places = names_find(names, self->names.count, old.names.items, known, names_compare);
+    for (size_t j = 0; j < self->names.count; j++) {
+        if (places[j] == known)
+            continue;
+        self->iterate.z[j] = old.iterate.z[places[j]];
+        self->iterate.lambda[j] = old.iterate.lambda[places[j]];
+    }
+    free(places);
+    solve_memory_forget(&old);
+}
+
+void solve_memory_forget(solve_memory *self)
+{
+    free(self->iterate.z);
+    names_free(&self->names);
+    *self = (solve_memory){0};
+}

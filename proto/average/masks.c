@@ -9,7 +9,7 @@ enum {
     SURVEY_COUNTS = 64,
     MISFIT_WIDTH = 32, /* wide, so that masks which do not cancel are noticed */
     LIMB_BITS = 16,    /* a walk's length grows with the width: several narrow values cost less */
-    RUNS_AT_ONCE = 16, /* a few milliseconds of work */
+    RUNS_AT_ONCE = 32, /* a few milliseconds of work */
 };
 
 masks *masks_new(uint32_t node_count, uint32_t rank, uint8_t chain[PARTNERS_KEY_BYTES])
@@ -117,11 +117,8 @@ static masks_state add_masks(masks *self)
         if (turn == RUNS_AT_ONCE)
             return MASKS_BUSY;
         size_t first = self->masked_count, end = BASE_MIN(first + PARTNERS_RUN, count);
-        unsigned widest = 0;
-        for (size_t j = first; j < end; j++)
-            widest = BASE_MAX(widest, self->widths[j]);
-        partners_mask(&self->keys, self->pass_count, (uint32_t)(first / PARTNERS_RUN), widest,
-                      self->pass.values + first, end - first);
+        partners_mask(&self->keys, self->pass_count, (uint32_t)(first / PARTNERS_RUN),
+                      self->widths + first, self->pass.values + first, end - first);
         self->masked_count = end;
     }
     if (walks)

@@ -127,37 +127,57 @@ bool partners_agree(partners *self)
     return fit;
 }
 
-/* A word holds as many masks as fit. `tops` has the top bit of each, so no carry passes it. */
-static uint64_t add_fields(uint64_t a, uint64_t b, uint64_t tops)
+/* A stream is a string of bits, cut into one field for each value. Marks the top bit of each field,
+ * and returns the number of words. */
+static size_t mark_fields(const uint8_t *widths, size_t count, uint64_t *tops)
 {
-    return ((a & ~tops) + (b & ~tops)) ^ ((a ^ b) & tops);
+    size_t words = 0;
+    for (size_t j = 0, end = 0; j < count; j++) {
+        end += widths[j];
+        if (end > 64 * words)
+            tops[words++] = 0;
+        tops[words - 1] |= UINT64_C(1) << (end - 1) % 64;
+    }
+    return words;
 }
 
-static uint64_t subtract_fields(uint64_t a, uint64_t b, uint64_t tops)
+/* Adds all fields at once. Their top bits are added apart, so that no carry leaves a field. */
+static void add_fields(uint64_t *total, const uint64_t *stream, const uint64_t *tops, size_t words)
 {
-    return ((a | tops) - (b & ~tops)) ^ ((a ^ ~b) & tops);
+    uint64_t carry = 0;
+    for (size_t i = 0; i < words; i++) {
+        uint64_t a = total[i], b = le64toh(stream[i]);
+        uint64_t sum = (a & ~tops[i]) + (b & ~tops[i]), carried = sum + carry;
+        carry = (sum < (a & ~tops[i])) | (carried < sum);
+        total[i] = carried ^ ((a ^ b) & tops[i]);
+    }
 }
 
-void partners_mask(const partners *self, uint32_t pass, uint32_t run, unsigned width,
+/* The 64 bits from that position on. */
+static uint64_t bits_from(const uint64_t *words, size_t position)
+{
+    const uint64_t *at = words + position / 64;
+    return at[0] >> position % 64 | at[1] << 1 << (63 - position % 64);
+}
+
+void partners_mask(const partners *self, uint32_t pass, uint32_t run, const uint8_t *widths,
                    int64_t *values, size_t count)
 {
-    assert(self->count > 0 && count <= PARTNERS_RUN && width >= 1 && width <= 64);
-    uint64_t stream[PARTNERS_RUN], total[PARTNERS_RUN], tops = 0;
+    assert(self->count > 0 && count <= PARTNERS_RUN);
+    uint64_t stream[PARTNERS_RUN], tops[PARTNERS_RUN];
+    uint64_t added[PARTNERS_RUN + 1], subtracted[PARTNERS_RUN + 1];
     uint64_t nonce = htole64((uint64_t)run << 32 | pass);
-    size_t per_word = 64 / width, words = (count + per_word - 1) / per_word;
-    for (size_t k = 1; k <= per_word; k++)
-        tops |= UINT64_C(1) << (k * width - 1);
-    memset(total, 0, words * sizeof *total);
+    size_t words = mark_fields(widths, count, tops), size = words * sizeof *stream;
+    memset(added, 0, size + sizeof *added);
+    memset(subtracted, 0, size + sizeof *subtracted);
     for (const partner *each = self->list; each < self->list + self->count; each++) {
-        crypto_stream_chacha20((uint8_t *)stream, words * sizeof *stream, (const uint8_t *)&nonce,
-                               each->seed);
-        for (size_t i = 0; i < words; i++)
-            total[i] = each->adds ? add_fields(total[i], le64toh(stream[i]), tops)
-                                  : subtract_fields(total[i], le64toh(stream[i]), tops);
+        crypto_stream_chacha20((uint8_t *)stream, size, (const uint8_t *)&nonce, each->seed);
+        add_fields(each->adds ? added : subtracted, stream, tops, words);
     }
-    for (size_t i = 0, j = 0; i < words; i++)
-        for (size_t k = 0; k < per_word && j < count; k++, j++)
-            values[j] = (int64_t)((uint64_t)values[j] + (total[i] >> k * width));
-    sodium_memzero(stream, words * sizeof *stream);
-    sodium_memzero(total, words * sizeof *total);
+    for (size_t j = 0, position = 0; j < count; position += widths[j++])
+        values[j] = (int64_t)((uint64_t)values[j] + bits_from(added, position) -
+                              bits_from(subtracted, position));
+    sodium_memzero(stream, size);
+    sodium_memzero(added, size);
+    sodium_memzero(subtracted, size);
 }

@@ -12,7 +12,7 @@
 enum {
     PARTNERS_MOST = 16,
     PARTNERS_KEY_BYTES = 32,
-    PARTNERS_RUN = 2048, /* values whose masks come from one stream */
+    PARTNERS_RUN = 1024, /* values whose masks come from one stream */
 };
 
 /* What is known of the node in one place, while the keys travel. */
@@ -50,9 +50,9 @@ void partners_take_keys(partners *self, wire_reader *frame);
 /* Makes the seeds. False if a partner's key is missing or unfit. */
 bool partners_agree(partners *self);
 
-/* Adds this node's masks to at most PARTNERS_RUN values. Over all nodes they cancel modulo 2^width.
- * A pair of pass and run must never be used twice. */
-void partners_mask(const partners *self, uint32_t pass, uint32_t run, unsigned width,
+/* Adds this node's masks to at most PARTNERS_RUN values. Over all nodes they cancel modulo 2^width,
+ * for widths of 1 to 64. A pair of pass and run must never be used twice. */
+void partners_mask(const partners *self, uint32_t pass, uint32_t run, const uint8_t *widths,
                    int64_t *values, size_t count);
 
 #endif

@@ -213,7 +213,7 @@ END_TEST
 
 START_TEST(a_long_vector_is_masked_in_several_turns)
 {
-    trial self = {.seed = 1, .random = 1, .length = 20 * PARTNERS_RUN + 1};
+    trial self = {.seed = 1, .random = 1, .length = 40 * PARTNERS_RUN + 1};
     open_trial(&self, 3, true);
     check_exchange(&self, QUDRC_TREE, false);
     close_trial(&self);

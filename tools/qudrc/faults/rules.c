@@ -20,7 +20,6 @@ static const unit rate_units[] = {{"bit", 1, 1},    {"kbit", 1e3, 1}, {"mbit", 1
                                   {"gbit", 1e9, 1}, {"", 1, 1},       {0}};
 
 #define CHANCE chance_units, 0, 1, "a chance from 0 to 1, such as 0.3 or 30%"
-#define TIME time_units, 0, 6e4, "a time of up to 60s, such as 20ms or 500us"
 
 static const struct {
     const char *name;
@@ -30,8 +29,9 @@ static const struct {
 } keys[FAULT_KINDS] = {
     [FAULT_LOSS] = {"loss", CHANCE},
     [FAULT_BURST] = {"burst", no_units, 1, 1e6, "a mean number of datagrams, from 1 to 1e6"},
-    [FAULT_DELAY] = {"delay", TIME},
-    [FAULT_JITTER] = {"jitter", TIME},
+    [FAULT_DELAY] = {"delay", time_units, 0, 6e4, "a time of up to 60s, such as 20ms or 500us"},
+    [FAULT_JITTER] = {"jitter", time_units, 0, 2147,
+                      "a time of up to 2.147s, the most that netem applies, such as 5ms"},
     [FAULT_REORDER] = {"reorder", CHANCE},
     [FAULT_DUPLICATE] = {"duplicate", CHANCE},
     [FAULT_RATE] = {"rate", rate_units, 1e3, 1e10, "a rate from 1kbit to 10gbit, such as 2mbit"},

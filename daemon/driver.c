@@ -73,12 +73,21 @@ static json_t *recall_result(const driver *self, const qudrc_result *result)
     return report;
 }
 
+static json_int_t count_unsent(const driver *self)
+{
+    uint64_t count = 0;
+    for (size_t link = 0; link < QUDRC_MAX_DEGREE; link++)
+        count += udp_unsent(self->socket, link);
+    return (json_int_t)count;
+}
+
 static void act_result(void *context, const qudrc_result *result)
 {
     driver *self = context;
     json_t *report = recall_result(self, result);
     if (!report) {
         report = report_result(result, self->setup);
+        json_object_set_new(report, "datagrams_unsent", json_integer(count_unsent(self)));
         if (self->resumed)
             json_object_set_new(report, "resumed", json_true());
     }

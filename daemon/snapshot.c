@@ -12,6 +12,16 @@ static json_t *describe_link(const qudrc_link_status *link)
                      "datagrams", (json_int_t)link->datagrams, "bytes", (json_int_t)link->bytes);
 }
 
+static void add_measures(json_t *object, const qudrc_link_status *link)
+{
+    double round_trip = link->round_trip_us ? (double)link->round_trip_us / SECOND : NAN;
+    json_object_set_new(object, "bits_per_second",
+                        emit_real(link->bits_per_second > 0 ? round(link->bits_per_second) : NAN));
+    json_object_set_new(object, "limited", json_boolean(link->limited));
+    json_object_set_new(object, "round_trip_seconds", emit_real(round_trip));
+    json_object_set_new(object, "loss", emit_real(link->loss));
+}
+
 static json_t *describe_out_links(const qudrc_status *status, const setup *node, const peers *links)
 {
     json_t *all = json_array();
@@ -19,6 +29,8 @@ static json_t *describe_out_links(const qudrc_status *status, const setup *node,
         const address *to = peers_address(links, i);
         json_t *link = describe_link(&status->out[i]);
         json_object_set_new(link, "repeated", json_integer((json_int_t)status->out[i].repeated));
+        json_object_set_new(link, "unsent", json_integer((json_int_t)peers_unsent(links, i)));
+        add_measures(link, &status->out[i]);
         json_object_set_new(link, "to", emit_text(node->config.node.out.items[i].text));
         json_object_set_new(link, "address", to ? emit_text(address_text(to).text) : json_null());
         json_array_append_new(all, link);

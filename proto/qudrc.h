@@ -262,8 +262,13 @@ typedef struct {
     char peer[QUDRC_MAX_NAME + 1]; /* empty until the census knows it */
     uint64_t datagrams, bytes;
     uint64_t repeated;  /* out-links: copies and resends */
-    uint64_t lost;      /* in-links: first transmissions that never came */
+    uint64_t lost;      /* in-links: datagrams that never came */
     uint64_t silent_us; /* in-links */
+    /* What an out-link's receipts show. Until one has come, these are 0 and the loss is NAN. */
+    double bits_per_second; /* with IP headers */
+    bool limited;           /* that is the link's capacity, and not just the most it has carried */
+    uint64_t round_trip_us; /* over the link, and on through the graph back to this node */
+    double loss;            /* the recent share of datagrams; for in-links too */
 } qudrc_link_status;
 
 typedef struct {

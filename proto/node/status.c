@@ -1,5 +1,6 @@
 #include "proto/node/status.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -213,7 +214,8 @@ static void describe_links(const qudrc_node *node, uint64_t now_us, qudrc_status
         const sender_link *out = &node->out.links[link];
         status->out[link] = (qudrc_link_status){.datagrams = out->counters[0] + out->counters[1],
                                                 .bytes = out->bytes,
-                                                .repeated = out->counters[1]};
+                                                .repeated = out->counters[1],
+                                                .loss = NAN};
     }
     for (uint32_t port = 0; current && port < current->exchanges.out_count; port++)
         memcpy(status->out[current->pace.ports[port].link].peer, epoch_out_name(current, port),

@@ -31,8 +31,9 @@ static const char *difference(const json_t *a, const json_t *b)
 
 static void add_totals(json_t *sum, const json_t *report)
 {
-    static const char *const summed[] = {"bytes_sent", "datagrams_sent", "bytes_received",
-                                         "datagrams_received", "datagrams_repeated"};
+    static const char *const summed[] = {"bytes_sent",         "datagrams_sent",
+                                         "bytes_received",     "datagrams_received",
+                                         "datagrams_repeated", "datagrams_unsent"};
     static const char *const largest[] = {"rounds", "steps", "seconds"};
     for (size_t i = 0; i < BASE_COUNT(summed); i++)
         json_object_set_new(

@@ -106,6 +106,9 @@ static void take_line(trial *run, member *from)
             snprintf(run->mechanism, sizeof run->mechanism, "%.31s", mechanism);
         from->reached = READY;
     } else if (from->reached == READY && json_object_get(line, "z")) {
+        /* What a daemon could not send never came to the shaper's counters. */
+        run->traffic.offered += (uint64_t)emit_get_count(line, "datagrams_unsent");
+        run->traffic.dropped += (uint64_t)emit_get_count(line, "datagrams_unsent");
         summary_add(&run->result, json_incref(line));
         from->reached = SOLVED;
     } else if (from->reached == SOLVED && strcmp(faults, "ended") == 0) {

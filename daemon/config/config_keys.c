@@ -54,6 +54,7 @@ CHOICE(missing, bool, 0, "error", "drop");
 CHOICE(variables, bool, 0, "same", "union");
 CHOICE(preset, bool, 0, "none", "paper");
 CHOICE(averaging, qudrc_averaging, 0, "fqac", "fqac-plain", "tree");
+CHOICE(privacy, qudrc_privacy, 0, "none", "masked");
 CHOICE(start, bool, 0, "zero", "random");
 
 const char *config_cost_name(config_cost_type type)
@@ -270,6 +271,7 @@ const config_key config_keys[] = {
     {"cluster.patience", &patience_kind, offsetof(config, cluster.patience_us)},
     {"cluster.members", &texts_kind, offsetof(config, cluster.members)},
     {"cluster.variables", &variables_kind, offsetof(config, cluster.partial)},
+    {"cluster.privacy", &privacy_kind, offsetof(config, cluster.privacy)},
     {"cost.type", &cost_type_kind, offsetof(config, cost.type)},
     {"cost.data", &path_kind, offsetof(config, cost.data)},
     {"cost.target", &text_kind, offsetof(config, cost.target)},

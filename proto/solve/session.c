@@ -13,6 +13,8 @@ enum {
     NOT_CURVED,
     HAS_LEVELS,
     PARTIAL,
+    MASKED,
+    UNMASKED,
     INTRODUCTION_RIDERS
 };
 
@@ -171,6 +173,18 @@ static void unite(session *self, union_stage stage)
     self->next = uniting_lists;
 }
 
+/* Before anything else is compared, since that may take sums. */
+static void report_mixed_privacy(session *self)
+{
+    const int64_t *maxima = self->exchange.maxima;
+    uint32_t node_count = self->cluster.node_count;
+    base_printf(&self->reason,
+                "the nodes disagree on cluster.privacy: %s has masked and %s has none",
+                self->members[exchange_raised_by(maxima[MASKED], node_count)],
+                self->members[exchange_raised_by(maxima[UNMASKED], node_count)]);
+    fail(self);
+}
+
 /* Nodes with the same digest can start at once. Otherwise they may still agree, once their columns
  * are in the same order and the terms in which some have no say are set aside. */
 static void compare_digests(session *self)
@@ -179,7 +193,9 @@ static void compare_digests(session *self)
     uint32_t node_count = self->cluster.node_count;
     self->cluster.quadratic = !maxima[NOT_QUADRATIC];
     self->cluster.curved = !maxima[NOT_CURVED];
-    if (maxima[OBJECTOR]) {
+    if (maxima[MASKED] && maxima[UNMASKED]) {
+        report_mixed_privacy(self);
+    } else if (maxima[OBJECTOR]) {
         announce(self, exchange_raised_by(maxima[OBJECTOR], node_count), self->objection,
                  report_objection);
     } else if (maxima[HAS_LEVELS] && self->lists.stage < UNION_OF_LEVELS) {
@@ -221,6 +237,7 @@ static void introduce(session *self)
     maxima[NOT_CURVED] = !own->cost.curvature;
     maxima[HAS_LEVELS] = own->level_count > 0;
     maxima[PARTIAL] = own->partial;
+    maxima[self->options->privacy ? MASKED : UNMASKED] = exchange_raise(self->cluster.rank);
     base_buffer_free(&all);
     self->next = compare_digests;
 }

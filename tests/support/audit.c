@@ -14,6 +14,7 @@ void audit_free(audit *self)
 {
     for (size_t i = 0; i < AUDIT_ENTRIES; i++)
         free(self->exchanges[i].mass);
+    base_buffer_free(&self->seeds);
 }
 
 static audit_entry *find(audit_entry *entries, size_t *count, uint64_t digest, uint32_t number)
@@ -30,37 +31,43 @@ static audit_entry *find(audit_entry *entries, size_t *count, uint64_t digest, u
 }
 
 /* Algorithm 2 counts in halves. */
-static int64_t unit(const exchange *which)
+static int64_t unit(const epoch *current)
 {
-    return which->engine == QUDRC_TREE ? 1 : 2;
+    return current->solve->exchange.engine == QUDRC_TREE || current->exchanges.masking ? 1 : 2;
 }
 
-static void count_in(audit *self, const epoch *current)
+/* Under masks every node holds the whole remainder, and otherwise a part of it. */
+static int64_t own_remainder(const epoch *current, size_t j)
+{
+    const int64_t *remainder = current->solve->exchange.remainder;
+    return remainder && !(current->exchanges.masking && current->exchanges.rank) ? remainder[j] : 0;
+}
+
+static void count_in(audit *self, const epoch *current, uint32_t number)
 {
     const exchange *next = &current->solve->exchange;
-    audit_entry *entry = find(self->exchanges, &self->exchange_count, current->digest,
-                              current->exchanges.number + 1);
+    audit_entry *entry = find(self->exchanges, &self->exchange_count, current->digest, number);
     if (!entry->mass) {
         entry->mass = base_alloc(2 * next->value_count, sizeof(int64_t));
         entry->floors = entry->mass + next->value_count;
     }
     for (size_t j = 0; j < next->value_count; j++)
-        entry->mass[j] += unit(next) * next->values[j] + (next->remainder ? next->remainder[j] : 0);
+        entry->mass[j] += unit(current) * next->values[j] + own_remainder(current, j);
     entry->entered++;
 }
 
-static void count_out(audit *self, const epoch *current)
+static void count_out(audit *self, const epoch *current, uint32_t number)
 {
     const exchange *last = &current->solve->exchange;
-    int64_t nodes = current->network.node_count, weight = unit(last) * nodes;
-    audit_entry *entry =
-        find(self->exchanges, &self->exchange_count, current->digest, current->exchanges.number);
+    int64_t nodes = current->network.node_count;
+    int64_t weight = unit(current) * (last->whole ? 1 : nodes);
+    audit_entry *entry = find(self->exchanges, &self->exchange_count, current->digest, number);
     demand(self, entry->entered == nodes, "an exchange ended before every node had entered it");
     if (entry->entered != nodes)
         return;
     bool first = entry->left++ == 0, all = entry->left == nodes;
-    entry->weight += last->engine == QUDRC_TREE ? 1 : current->exchanges.fqac.weight;
-    demand(self, !all || entry->weight == weight, "tokens were made or lost");
+    entry->weight += last->engine == QUDRC_TREE ? 2 : current->exchanges.fqac.weight;
+    demand(self, !all || entry->weight == 2 * nodes, "tokens were made or lost");
     for (size_t j = 0; j < last->value_count; j++) {
         if (first)
             entry->floors[j] =
@@ -68,19 +75,41 @@ static void count_out(audit *self, const epoch *current)
         demand(self, last->values[j] == entry->floors[j], "an average is not the exact floor");
         if (!last->remainder)
             continue;
-        entry->mass[j] -= last->remainder[j];
+        entry->mass[j] -= own_remainder(current, j);
         demand(self, !all || entry->mass[j] == weight * entry->floors[j], "token mass changed");
     }
+}
+
+/* A seed belongs to one epoch, in which no pass's number comes twice. */
+static void check_masks(audit *self, const epoch *current, audit_host *own)
+{
+    const masks *masking = current->exchanges.masking;
+    demand(self, masking->pass_count > own->masked_passes, "a sum was sent without a fresh mask");
+    for (uint32_t i = 0; !own->masked_passes && i < masking->keys.count; i++) {
+        uint64_t seed = base_hash(masking->keys.list[i].seed, PARTNERS_KEY_BYTES);
+        const uint64_t *seen = (const uint64_t *)(void *)self->seeds.data;
+        for (size_t k = 0; k < self->seeds.size / sizeof seed; k += 2)
+            demand(self, seen[k] != seed || seen[k + 1] == current->digest,
+                   "a mask's seed served in two epochs");
+        base_append(&self->seeds, (uint64_t[]){seed, current->digest}, 2 * sizeof seed);
+    }
+    own->masked_passes = masking->pass_count;
 }
 
 void audit_work(audit *self, sim_host *host)
 {
     const epoch *current = host->node->current;
-    if (current->exchanges.number > 0)
-        count_out(self, current);
+    audit_host *own = &self->hosts[host->index];
+    if (current->exchanges.number == 0)
+        *own = (audit_host){0};
+    else
+        count_out(self, current, own->exchanges);
+    demand(self, !host->options->privacy == !current->exchanges.masking, "masks were left out");
+    if (current->exchanges.masking && current->solve->exchange.value_count)
+        check_masks(self, current, own);
     qudrc_node_work(host->node);
     if (current->solve->next)
-        count_in(self, current);
+        count_in(self, current, ++own->exchanges);
 }
 
 void audit_round(audit *self, const qudrc_round *round)
@@ -112,7 +141,7 @@ void audit_polled(audit *self, const sim_host *host)
     /* About D frames of this exchange and of the last. The largest is the metric's, or a text. */
     const averaging *exchanges = &node->current->exchanges;
     size_t n = node->options.problem.dimension;
-    size_t frame_pieces = 1 + (27 * n * (n + 1) / 2 + 400) / STREAM_PIECE_BYTES;
+    size_t frame_pieces = 1 + (27 * n * (n + 1) / 2 + 700) / STREAM_PIECE_BYTES;
     size_t limit = (2 * (size_t)exchanges->diameter + 4) * frame_pieces;
     for (uint32_t i = 0; i < exchanges->out_count + exchanges->in_count; i++)
         demand(self,

@@ -1,5 +1,5 @@
 /* Invariants of a simulated cluster, checked from inside its nodes as it runs: token mass, one z
- * per round, bounded buffers, and nonces that never repeat. Start from {0}. */
+ * per round, bounded buffers, and nonces and masks that never repeat. Start from {0}. */
 #ifndef QUDRC_TESTS_AUDIT_H
 #define QUDRC_TESTS_AUDIT_H
 
@@ -17,10 +17,17 @@ typedef struct {
     uint64_t z_hash;
 } audit_entry;
 
+/* A host's counts in its present epoch. */
+typedef struct {
+    uint32_t exchanges, masked_passes;
+} audit_host;
+
 typedef struct {
     audit_entry exchanges[AUDIT_ENTRIES], rounds[AUDIT_ENTRIES];
     size_t exchange_count, round_count;
     uint8_t last_nonce[AUDIT_MAX_HOSTS][2 * QUDRC_MAX_DEGREE][19];
+    audit_host hosts[AUDIT_MAX_HOSTS];
+    base_buffer seeds;  /* a hash of each mask's seed, and its epoch */
     qudrc_error breach; /* the first */
 } audit;
 

@@ -152,8 +152,12 @@ static void prepare(swarm *self)
     self->stay = pick(self, 2);
     uint32_t min_nodes = self->stay && pick(self, 2) ? 1 + pick(self, cluster->count) : 0;
     bool counted = pick(self, 2);
+    bool masked = pick(self, 3) == 0 && cluster->count >= QUDRC_MIN_MASKED_NODES;
+    if (masked && min_nodes)
+        min_nodes = BASE_MAX(min_nodes, QUDRC_MIN_MASKED_NODES);
     for (uint32_t i = 0; i < cluster->count; i++) {
         cluster->nodes[i].options.stay = self->stay;
+        cluster->nodes[i].options.privacy = masked ? QUDRC_PRIVACY_MASKED : QUDRC_PRIVACY_NONE;
         cluster->nodes[i].options.min_nodes = min_nodes;
         cluster->nodes[i].options.nodes = counted ? cluster->count : 0;
         cluster->world->hosts[i].compute_us = pick(self, 2) ? pick_time(self, 100, 100000) : 0;
@@ -331,10 +335,11 @@ bool swarm_run(uint64_t seed, bool verbose, qudrc_error *error)
     prepare(self);
     const qudrc_options *options = &self->cluster->nodes[0].options;
     if (verbose)
-        printf("%u nodes, %u links, %zu variables, %s, stay %d, min_nodes %u, loss %.2f\n",
-               self->cluster->count, self->cluster->network.edge_count, options->problem.dimension,
-               qudrc_averaging_name(options->solver.averaging), self->stay, options->min_nodes,
-               self->cluster->world->hosts[0].links[0].faults.loss);
+        printf(
+            "%u nodes, %u links, %zu variables, %s, privacy %s, stay %d, min_nodes %u, loss %.2f\n",
+            self->cluster->count, self->cluster->network.edge_count, options->problem.dimension,
+            qudrc_averaging_name(options->solver.averaging), qudrc_privacy_name(options->privacy),
+            self->stay, options->min_nodes, self->cluster->world->hosts[0].links[0].faults.loss);
     strike_and_heal(self);
     bool passed = judge(self, seed, error);
     audit_free(&self->checks);

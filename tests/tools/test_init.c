@@ -196,6 +196,24 @@ START_TEST(hosts_give_names_and_addresses)
 }
 END_TEST
 
+START_TEST(three_hosts_or_more_get_masks)
+{
+    const char *three = file_with("a.invalid\nb.invalid\nc.invalid\n");
+    init(0, "three", WORDS("--quadratic=1", "--hosts", three));
+    assert_contains(read_file("three/c/node.conf"), "privacy = masked\n");
+    init(0, "off", WORDS("--quadratic=1", "--hosts", three, "--set=cluster.privacy=none"));
+    assert_contains(read_file("off/c/node.conf"), "privacy = none\n");
+    program *few =
+        init(0, "few", WORDS("--quadratic=1", "--hosts", three, "--set=cluster.min_nodes=2"));
+    assert_contains(program_errors(few), "will not be masked");
+    init(0, "two", WORDS("--quadratic=1", "--hosts", file_with("a.invalid\nb.invalid\n")));
+    init(0, "local", WORDS("--quadratic=1", "--nodes=3"));
+    ck_assert(!strstr(read_file("few/a/node.conf"), "privacy"));
+    ck_assert(!strstr(read_file("two/a/node.conf"), "privacy"));
+    ck_assert(!strstr(read_file("local/node-1/node.conf"), "privacy"));
+}
+END_TEST
+
 static void refused(const char *message, const char *const *words)
 {
     assert_contains(program_errors(init(2, "new/cluster", words)), message);
@@ -298,6 +316,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, settings_reach_every_configuration);
     tcase_add_test(tests, edge_files_may_be_written_many_ways);
     tcase_add_test(tests, hosts_give_names_and_addresses);
+    tcase_add_test(tests, three_hosts_or_more_get_masks);
     tcase_add_loop_test(tests, a_path_is_mounted_however_it_was_written, 0, 6);
     tcase_add_test(tests, a_quoted_key_file_reaches_the_inventory);
     tcase_add_test(tests, bad_graphs_are_named_and_leave_nothing);

@@ -41,7 +41,7 @@ def recall(folder: Path, name: str, seeds: int) -> report.Section:
 def main() -> int:
     system.isolate()  # first, because NumPy starts threads
     from bench.cluster import Bench
-    from bench.sections import logistic, network, size, speed, traffic
+    from bench.sections import logistic, masks, network, size, speed, traffic
 
     sections = {
         "bytes": traffic.to_error,
@@ -54,6 +54,8 @@ def main() -> int:
         "scale": size.scale,
         "long": size.long_vectors,
         "logistic": logistic.million_rows,
+        "masks": masks.cost,
+        "partners": masks.at_scale,
     }
     given = parse(list(sections))
     bench = Bench(given.build.resolve(), range(1, given.seeds + 1))

@@ -9,7 +9,7 @@ bench_given = $(if $(filter command,$(origin $(1))),$($(1)))
 .PHONY: bench
 bench: ## measure against the peers; ONLY=SECTION,... picks sections, DOCS=1 rewrites the figures
 	@tools/install-deps build bench
-	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BENCH)/,allreduce bare_loop nearest.so venv/ready)
+	@$(MAKE) -s -j$(JOBS) all $(addprefix $(BENCH)/,allreduce bare_loop mask_work nearest.so venv/ready)
 	@PYTHONPATH=tools $(BENCH)/venv/bin/python -B -m bench --build $(BUILD) \
 		$(if $(call bench_given,ONLY),--only '$(ONLY)') \
 		$(if $(call bench_given,SEEDS),--seeds '$(SEEDS)') \
@@ -28,6 +28,10 @@ $(BENCH)/allreduce: tools/bench/allreduce.c
 $(BENCH)/bare_loop: tools/bench/bare_loop.c
 	@mkdir -p $(@D)
 	$(COMPILE) $(LDFLAGS) $< $(shell $(PKG_CONFIG) --libs libuv) -o $@
+
+$(BENCH)/mask_work: tools/bench/mask_work.c $(BUILD)/libqudrc.a
+	@mkdir -p $(@D)
+	$(COMPILE) $(LDFLAGS) $^ $(PROJECT_LIBS) -o $@
 
 $(BENCH)/nearest.so: tools/bench/nearest.c daemon/qudrc_plugin.h
 	@mkdir -p $(@D)

@@ -2,6 +2,7 @@
 #include "daemon/config/config_keys.h"
 #include "daemon/config/key.h"
 #include "daemon/cost/setup.h"
+#include "daemon/text/number.h"
 #include "tools/qudrc/cluster/cluster.h"
 #include "tools/qudrc/init/plan.h"
 
@@ -9,6 +10,19 @@
 #include <sys/stat.h>
 
 enum { MOST_LISTED_MEMBERS = 64 };
+
+/* Separate hosts may have separate owners, so their sums are masked where that is possible. */
+static void default_to_masks(plan *self)
+{
+    const char *least = plan_setting(self, "cluster.min_nodes");
+    double count = 0;
+    if (!self->hosts_file || self->node_count < QUDRC_MIN_MASKED_NODES)
+        return;
+    if (!least || !number_parse(least, &count) || count >= QUDRC_MIN_MASKED_NODES)
+        plan_default(self, "cluster.privacy", "masked");
+    else if (!plan_setting(self, "cluster.privacy"))
+        text_warn("the sums will not be masked, since cluster.min_nodes is under 3");
+}
 
 static void add_defaults(plan *self)
 {
@@ -21,6 +35,7 @@ static void add_defaults(plan *self)
     if (self->node_count <= MOST_LISTED_MEMBERS)
         plan_default(self, "cluster.members", text.data);
     base_buffer_free(&text);
+    default_to_masks(self);
     plan_default(self, "node.key_file", "../" CLUSTER_KEY_FILE);
     plan_default(self, "node.trace", CLUSTER_TRACE_FILE);
 }

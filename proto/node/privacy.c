@@ -29,8 +29,14 @@ void privacy_object(const qudrc_node *node, base_buffer *objection)
 
 void privacy_mask_epoch(qudrc_node *node)
 {
-    if (is_masked(node))
-        averaging_mask(&node->current->exchanges, node->key_chain);
+    if (!is_masked(node))
+        return;
+    averaging_mask(&node->current->exchanges, node->key_chain);
+    /* A node that joins knows of earlier solves only by the others' records. */
+    if (node->table.view.peers && !node->last_sums.node_count)
+        node_log(node, QUDRC_LOG_WARNING,
+                 "privacy: this node joins a cluster that is running. If that has solved without "
+                 "it, or with other data from it, masks do not hide the difference");
 }
 
 static uint64_t hash_members(const epoch *current)
@@ -44,14 +50,12 @@ static uint64_t hash_members(const epoch *current)
 static void warn_of_difference(const qudrc_node *node, node_sums now)
 {
     const node_sums *last = &node->last_sums;
-    /* A node that joins knows of the earlier solve only by the others' records. */
-    uint32_t before = last->node_count ? last->node_count : node->table.view.peers;
-    if (before && (before != now.node_count || (last->node_count && last->members != now.members)))
+    if (last->node_count && last->members != now.members)
         node_log(node, QUDRC_LOG_WARNING,
                  "privacy: the members have changed (%u before, %u in this solve), and masks do "
                  "not hide that: the difference between the two solves' sums shows the data of the "
                  "nodes that joined or left",
-                 before, now.node_count);
+                 last->node_count, now.node_count);
     else if (last->node_count)
         node_log(node, QUDRC_LOG_WARNING,
                  "privacy: the cluster solves again after a reload, a restart or a change of "

@@ -146,6 +146,7 @@ START_TEST(a_reload_a_loss_and_a_join_draw_warnings)
     ck_assert(sim_start(last, NULL, &(qudrc_error){""}));
     run_a_minute(cluster, warnings);
     expect_warned(warnings, COUNT - 1, "(3 before, 4 in this solve)");
+    expect_warned(&warnings[COUNT - 1], 1, "this node joins");
     ck_assert_double_lt(scenario_error(cluster, &cluster->nodes[0]), 1e-5);
     run_a_minute(cluster, warnings);
     scenario_free(cluster);

@@ -16,10 +16,17 @@ bool qudrc_fail(qudrc_error *error, const char *format, ...)
     return false;
 }
 
+__attribute__((weak)) void base_out_of_memory(void)
+{
+    assert(!"out of memory");
+    abort();
+}
+
 void *base_alloc(size_t count, size_t size)
 {
     void *block = calloc(count ? count : 1, size ? size : 1);
-    assert(block && "out of memory");
+    if (!block)
+        base_out_of_memory();
     return block;
 }
 
@@ -28,7 +35,8 @@ void *base_resize(void *block, size_t count, size_t size)
     size_t bytes = 0;
     bool too_large = __builtin_mul_overflow(count, size, &bytes);
     void *resized = too_large ? NULL : realloc(block, bytes ? bytes : 1);
-    assert(resized && "out of memory");
+    if (!resized)
+        base_out_of_memory();
     return resized;
 }
 

@@ -20,7 +20,10 @@
 #define MILLISECOND UINT64_C(1000)
 #define SECOND UINT64_C(1000000)
 
-/* These never return NULL: they abort when memory runs out. base_alloc zeroes. */
+/* Aborts, unless the program has a definition of its own. */
+_Noreturn void base_out_of_memory(void);
+
+/* These never return NULL: they call base_out_of_memory. base_alloc zeroes. */
 void *base_alloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *base_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
 void *base_copy(const void *block, size_t count, size_t size) __attribute__((returns_nonnull));

@@ -3,11 +3,16 @@
 
 #include "daemon/config/config_keys.h"
 #include "daemon/config/config_value.h"
+#include "daemon/system/memory.h"
 
 #include <ini.h>
 #include <libgen.h>
 #include <string.h>
 #include <unistd.h>
+
+/* docs/security.md states these. */
+enum { MOST_LINE_MIB = 16, MOST_VALUE_MIB = 1, MOST_LINES = 200000 };
+enum { MOST_ITEMS = QUDRC_MAX_DIMENSION };
 
 typedef struct {
     const config_key *key;
@@ -18,7 +23,8 @@ typedef struct {
 typedef struct {
     const char *path;
     entry *entries;
-    size_t count;
+    size_t count, capacity;
+    size_t items;        /* of the key that is being applied */
     char *cursor, *line; /* the text that is left, and the line that inih is parsing */
     size_t line_number;
     bool failed;
@@ -63,6 +69,37 @@ static const config_key *find_key(const char *name, qudrc_error *error)
     return NULL;
 }
 
+static const entry *find_entry(const gathering *self, const config_key *key)
+{
+    for (size_t i = 0; i < self->count; i++)
+        if (self->entries[i].key == key)
+            return &self->entries[i];
+    return NULL;
+}
+
+static void add_entry(gathering *self, entry fresh)
+{
+    if (self->count == self->capacity) {
+        self->capacity = 2 * self->capacity + 1;
+        self->entries = base_resize(self->entries, self->capacity, sizeof fresh);
+    }
+    self->entries[self->count++] = fresh;
+}
+
+/* An override replaces what the file said, and, unless it adds to a list, earlier overrides. */
+static void drop_overridden(gathering *self, const config_key *key, bool adding)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        entry *old = &self->entries[i];
+        if (old->key == key && (old->line || !adding))
+            free(old->value);
+        else
+            self->entries[kept++] = *old;
+    }
+    self->count = kept;
+}
+
 static bool gather(gathering *self, const char *name, char *value, size_t line)
 {
     qudrc_error cause;
@@ -75,23 +112,15 @@ static bool gather(gathering *self, const char *name, char *value, size_t line)
     for (const char *c = value; *c; c++)
         if ((unsigned char)*c < ' ' && *c != '\t')
             return fail_at(self, line, key->name, "has a line break or a control character");
-    /* An override replaces what the file said, and, unless it adds to a list, earlier overrides. */
-    size_t kept = 0;
-    for (size_t i = 0; i < self->count; i++) {
-        entry *old = &self->entries[i];
-        if (line && old->key == key && !key->kind->list) {
-            qudrc_fail(&cause, "was already given on line %zu: remove one", old->line);
-            return fail_at(self, line, key->name, cause.message);
-        }
-        if (!line && old->key == key && (old->line || !key->kind->list || !*value))
-            free(old->value);
-        else
-            self->entries[kept++] = *old;
+    const entry *old = line && !key->kind->list ? find_entry(self, key) : NULL;
+    if (old) {
+        qudrc_fail(&cause, "was already given on line %zu: remove one", old->line);
+        return fail_at(self, line, key->name, cause.message);
     }
-    self->count = kept;
-    self->entries = base_resize(self->entries, kept + 1, sizeof(entry));
+    if (!line)
+        drop_overridden(self, key, key->kind->list && *value);
     if (*value)
-        self->entries[self->count++] = (entry){key, base_copy_text(value), line};
+        add_entry(self, (entry){key, base_copy_text(value), line});
     return true;
 }
 
@@ -104,7 +133,7 @@ static char *on_line(char *out, int size, void *context)
     if (!line)
         return NULL;
     self->line_number++;
-    line[config_value_size(line)] = '\0';
+    line[config_value_line_size(line)] = '\0';
     self->line = line = text_trim(line);
     const char *close = strchr(line, ']');
     bool more_after_section = *line == '[' && close && close[1];
@@ -128,8 +157,30 @@ static int on_pair(void *context, const char *section, const char *key, const ch
     return 1;
 }
 
+static bool check_lines(gathering *self, const char *text)
+{
+    for (size_t number = 1; *text; number++) {
+        const char *end = strchrnul(text, '\n');
+        if (number > MOST_LINES)
+            return qudrc_fail(self->error,
+                              "%s has more than %d lines, the limit: is it a configuration? A line "
+                              "can hold many items of a list",
+                              self->path, MOST_LINES);
+        if (end - text > MOST_LINE_MIB << 20)
+            return qudrc_fail(
+                self->error,
+                "%s:%zu: the line is longer than %d MiB, the limit: repeat the key to "
+                "go on with a list",
+                self->path, number, MOST_LINE_MIB);
+        text = *end ? end + 1 : end;
+    }
+    return true;
+}
+
 static bool gather_file(gathering *self, char *text)
 {
+    if (!check_lines(self, text))
+        return false;
     self->cursor = text;
     int bad_line = ini_parse_stream(on_line, self, on_pair, self);
     if (bad_line > 0)
@@ -156,18 +207,27 @@ static void gathering_free(gathering *self)
     free(self->entries);
 }
 
+static bool check_item(const char *item, size_t number, qudrc_error *error)
+{
+    if (number > MOST_ITEMS)
+        return qudrc_fail(error, "has more than %d items, the limit: shorten the list", MOST_ITEMS);
+    if (strlen(item) > MOST_VALUE_MIB << 20)
+        return qudrc_fail(error, "has a value longer than %d MiB, the limit: shorten it",
+                          MOST_VALUE_MIB);
+    return *item || qudrc_fail(error, "has an empty value");
+}
+
 static bool apply_entry(config *self, gathering *gathered, const entry *given)
 {
     const config_key *key = given->key;
-    text_list items = {0};
-    config_value_split(given->value, key->kind->list, &items);
+    const char *rest = given->value, *item = NULL;
+    base_buffer room = {0};
     qudrc_error cause;
     bool ok = true;
-    for (size_t i = 0; ok && i < items.count; i++)
-        ok = items.items[i][0]
-                 ? key->kind->set(self, (char *)self + key->offset, items.items[i], &cause)
-                 : qudrc_fail(&cause, "has an empty value");
-    text_list_free(&items);
+    while (ok && (item = config_value_next(&rest, key->kind->list, &room)))
+        ok = check_item(item, ++gathered->items, &cause) &&
+             key->kind->set(self, (char *)self + key->offset, item, &cause);
+    base_buffer_free(&room);
     self->given |= UINT64_C(1) << (key - config_keys);
     if (key->offset == offsetof(config, paper_preset) && self->paper_preset)
         self->solver = qudrc_solver_paper();
@@ -182,10 +242,12 @@ static bool fill(config *self, char *text, const char *const *overrides, size_t 
     bool ok = !text || gather_file(&gathered, text);
     for (size_t i = 0; ok && i < override_count; i++)
         ok = gather_override(&gathered, overrides[i]);
-    for (size_t k = 0; k < config_key_count; k++)
+    for (size_t k = 0; k < config_key_count; k++) {
+        gathered.items = 0;
         for (size_t i = 0; ok && i < gathered.count; i++)
             if (gathered.entries[i].key == &config_keys[k])
                 ok = apply_entry(self, &gathered, &gathered.entries[i]);
+    }
     gathering_free(&gathered);
     return ok;
 }
@@ -236,6 +298,7 @@ bool config_load(config *self, const char *path, const char *const *overrides,
 {
     *self = (config){0};
     base_buffer text = {0};
+    memory_blame(path);
     bool ok = text_read(path, &text, error) &&
               config_parse(self, path, text.data, overrides, override_count, error);
     base_buffer_free(&text);

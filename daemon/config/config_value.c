@@ -32,6 +32,15 @@ size_t config_value_size(const char *text)
     return (size_t)(find_outside_quotes(text, false) - text);
 }
 
+size_t config_value_line_size(const char *line)
+{
+    size_t key_size = strcspn(line, "=:"), size = config_value_size(line);
+    /* A quote may follow the sign with no space between. */
+    if (!line[key_size] || size < key_size)
+        return size;
+    return key_size + 1 + config_value_size(line + key_size + 1);
+}
+
 static char *unquote(char *text)
 {
     const char *end = quoted_end(text);
@@ -44,17 +53,24 @@ static char *unquote(char *text)
     return text;
 }
 
+const char *config_value_next(const char **cursor, bool list, base_buffer *room)
+{
+    const char *text = *cursor;
+    if (!*text)
+        return NULL;
+    const char *end = list ? find_outside_quotes(text, true) : text + strlen(text);
+    *cursor = *end ? end + 1 + strspn(end + 1, " \t") : end;
+    room->size = 0;
+    base_append(room, text, (size_t)(end - text));
+    return unquote(text_trim(room->data));
+}
+
 void config_value_split(const char *text, bool list, text_list *items)
 {
-    while (*text) {
-        const char *end = list ? find_outside_quotes(text, true) : text + strlen(text);
-        base_buffer copy = {0};
-        base_append(&copy, text, (size_t)(end - text));
-        const char *item = unquote(text_trim(copy.data));
+    base_buffer room = {0};
+    for (const char *item; (item = config_value_next(&text, list, &room));)
         text_list_add(items, item);
-        base_buffer_free(&copy);
-        text = *end ? end + 1 + strspn(end + 1, " \t") : end;
-    }
+    base_buffer_free(&room);
 }
 
 void config_value_quote(base_buffer *out, const char *item)

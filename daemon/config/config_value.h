@@ -8,7 +8,14 @@
 /* How many bytes come before a comment: "#" or ";" after a space, outside quotes. */
 size_t config_value_size(const char *text);
 
-/* Adds the trimmed and unquoted value to items, or with list each one between commas. */
+/* The same for a whole line, whose value starts a word. */
+size_t config_value_line_size(const char *line);
+
+/* The trimmed and unquoted value, or with list the next item between commas; NULL after the last.
+ * It lies in room, which the caller frees. */
+const char *config_value_next(const char **cursor, bool list, base_buffer *room);
+
+/* Adds all of those to items. */
 void config_value_split(const char *text, bool list, text_list *items);
 
 void config_value_quote(base_buffer *out, const char *item);

@@ -6,6 +6,7 @@
 
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define COMPLETE "[node]\nout = a:1\nkey_file = k\n[cost]\ntype = huber\ndata = d.csv\n"
 
@@ -84,12 +85,57 @@ START_TEST(long_lines_are_read_whole)
     for (int i = 1; i < 2000; i++)
         base_printf(&text, ", %d", i);
     base_printf(&text, "\n[node]\nout = ");
-    for (int i = 0; i < 200; i++)
+    for (int i = 0; i < 127; i++)
         base_printf(&text, "[::1]:%d, ", 1000 + i);
     config c = load(text.data, NULL);
     ck_assert(c.cost.lower.count == 2000 && c.cost.lower.items[1999] == 1999);
-    ck_assert(c.node.out.count == 201 && c.node.out.items[200].port == 1199);
+    ck_assert(c.node.out.count == 128 && c.node.out.items[127].port == 1126);
     config_free(&c);
+    base_buffer_free(&text);
+}
+END_TEST
+
+START_TEST(quotes_protect_a_value_right_after_the_sign)
+{
+    config c = load(COMPLETE "target=\"item #1\" # why\npositive:'a ; b';c' ; d\n"
+                             "columns='x #1',\"y #2\"\nignore=#3\n[solver] # rho=\"\n",
+                    NULL);
+    ck_assert_str_eq(c.cost.target, "item #1");
+    ck_assert_str_eq(c.cost.positive, "'a ; b';c'");
+    ck_assert_uint_eq(c.cost.columns.count, 2);
+    ck_assert_str_eq(c.cost.columns.items[0], "x #1");
+    ck_assert_str_eq(c.cost.columns.items[1], "y #2");
+    ck_assert_str_eq(c.cost.ignore.items[0], "#3");
+    config_free(&c);
+}
+END_TEST
+
+enum { MIB = 1 << 20, COMPLETE_LINES = 6 };
+
+/* After COMPLETE and a start, a part that is repeated as often as a limit allows. */
+static const struct {
+    const char *start, *part;
+    size_t most;
+    const char *refusal;
+} limits[] = {
+    {"#", "x", 16 * MIB - 1, "node.conf:7: the line is longer than 16 MiB"},
+    {"target = ", "x", MIB, "node.conf:7: cost.target has a value longer than 1 MiB"},
+    {"", "ignore = x\n", 200000 - COMPLETE_LINES, "node.conf has more than 200000 lines"},
+    {"lower = 1\nlower = ", "1,", 999999, "node.conf:8: cost.lower has more than 1000000 items"},
+};
+
+START_TEST(a_limit_can_be_reached_but_not_passed)
+{
+    base_buffer text = {0};
+    base_printf(&text, COMPLETE "%s", limits[_i].start);
+    for (size_t i = 0, size = strlen(limits[_i].part); i < limits[_i].most; i++)
+        base_append(&text, limits[_i].part, size);
+    config c = load(text.data, NULL);
+    config_free(&c);
+    base_printf(&text, "%s", limits[_i].part);
+    qudrc_error error;
+    ck_assert(!config_parse(&c, "node.conf", text.data, NULL, 0, &error));
+    assert_contains(error.message, limits[_i].refusal);
     base_buffer_free(&text);
 }
 END_TEST
@@ -251,6 +297,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, overrides_replace_a_list_and_can_unset);
     tcase_add_test(tests, comments_quotes_case_and_indentation);
     tcase_add_test(tests, long_lines_are_read_whole);
+    tcase_add_test(tests, quotes_protect_a_value_right_after_the_sign);
+    tcase_add_loop_test(tests, a_limit_can_be_reached_but_not_passed, 0, BASE_COUNT(limits));
     tcase_add_loop_test(tests, a_mistake_is_named, 0, BASE_COUNT(mistakes));
     tcase_add_test(tests, addresses);
     tcase_add_test(tests, a_written_setting_reads_back);

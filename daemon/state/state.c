@@ -86,6 +86,23 @@ static void load_checkpoint(state *self, double tolerance)
     json_decref(content);
 }
 
+static bool has_converged(const json_t *report)
+{
+    return strcmp(emit_get_text(report, "status"), qudrc_outcome_name(QUDRC_CONVERGED)) == 0;
+}
+
+/* Reading sets aside a file that is not ours, before it could be replaced. A result that converged
+ * may lack its model, as when release 0.1.0 wrote it. */
+static void review_results(state *self)
+{
+    json_t *model = store_read(self->files, STORE_MODEL, &self->owner);
+    json_t *result = store_read(self->files, STORE_RESULT, &self->owner);
+    if (has_converged(result) && !json_equal(result, model))
+        store_write(self->files, STORE_MODEL, json_deep_copy(result));
+    json_decref(model);
+    json_decref(result);
+}
+
 state *state_open(const setup *node, qudrc_error *error)
 {
     store *files = store_open(node->config.node.state_dir, error);
@@ -96,8 +113,7 @@ state *state_open(const setup *node, qudrc_error *error)
     self->gap_us = FIRST_GAP_US;
     state_adopt(self, node);
     load_checkpoint(self, node->options.solver.tolerance);
-    /* Read only so that one that is not ours is set aside before it could be replaced. */
-    json_decref(store_read(files, STORE_RESULT, &self->owner));
+    review_results(self);
     return self;
 }
 
@@ -172,6 +188,8 @@ void state_add_result(state *self, const json_t *report)
         self->gap_us = FIRST_GAP_US;
     json_t *copy = json_deep_copy(report);
     checkpoint_label(copy, &self->owner);
+    if (has_converged(report))
+        store_write(self->files, STORE_MODEL, json_deep_copy(copy));
     store_write(self->files, STORE_RESULT, copy);
     forget_stored_result(self);
     (void)store_wait(self->files, RESULT_WAIT_US);

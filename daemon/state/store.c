@@ -12,7 +12,7 @@
 
 enum { LARGEST_FILE = 256 << 20, LONGEST_NAME = 64 };
 
-static const char *const file_names[STORE_FILES] = {"checkpoint.json", "result.json"};
+static const char *const file_names[STORE_FILES] = {"checkpoint.json", "model.json", "result.json"};
 
 typedef struct {
     bool wanted;
@@ -146,7 +146,8 @@ store *store_open(const char *folder, qudrc_error *error)
         self->orders[i].untouchable = descriptor < 0;
     bool started = uv_mutex_init(&self->lock) == 0 && uv_cond_init(&self->changed) == 0 &&
                    uv_thread_create(&self->writer, run_writer, self) == 0;
-    assert(started && "out of threads");
+    if (!started)
+        base_out_of_memory();
     return self;
 }
 
@@ -196,7 +197,7 @@ json_t *store_read(store *self, store_file file, const checkpoint_owner *owner)
         free(bytes);
         close(descriptor);
     }
-    if (verdict != CHECKPOINT_GOOD)
+    if (verdict != CHECKPOINT_GOOD && !(file == STORE_MODEL && verdict == CHECKPOINT_STALE))
         store_set_aside(self, file, verdict);
     return content;
 }

@@ -5,14 +5,16 @@
 
 #include "daemon/state/checkpoint.h"
 
-typedef enum { STORE_CHECKPOINT, STORE_RESULT, STORE_FILES } store_file;
+/* In the order in which they are written. */
+typedef enum { STORE_CHECKPOINT, STORE_MODEL, STORE_RESULT, STORE_FILES } store_file;
 
 typedef struct store store;
 
 /* Makes the folder if need be. */
 store *store_open(const char *folder, qudrc_error *error);
 
-/* The file's content as a new reference, or NULL. A file that is not good is set aside. */
+/* The file's content as a new reference, or NULL. A file that is not good is set aside, but
+ * a stale model stays until a new one replaces it. */
 json_t *store_read(store *self, store_file file, const checkpoint_owner *owner);
 
 /* Gives the file a fresh name, with a warning. If that fails, the file is never written. */

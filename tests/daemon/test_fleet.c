@@ -3,6 +3,7 @@
 #include "tests/support/suite.h"
 
 #include <string.h>
+#include <unistd.h>
 
 START_TEST(patience_starts_without_a_node_that_never_came)
 {
@@ -58,6 +59,38 @@ START_TEST(all_learn_why_a_table_was_refused_but_no_cell_of_it)
 }
 END_TEST
 
+static const json_t *stored(const daemons *cluster, const char *name)
+{
+    const char *path = daemons_path(cluster, 0, sandbox_text("state/%s", name));
+    return program_keep(json_load_file(path, 0, NULL));
+}
+
+/* Also in a folder from before there was a model, and when the data has changed since. */
+START_TEST(the_model_outlasts_a_failed_restart)
+{
+    daemons cluster = daemons_init(2, "ring", WORDS("node.state_dir=state"));
+    daemons_start_all(&cluster, NULL);
+    const json_t *z = json_object_get(daemons_expect_solved(&cluster), "z");
+    const json_t *model = stored(&cluster, "model.json");
+    ck_assert(json_equal(json_object_get(model, "z"), z));
+    if (_i == 1)
+        unlink(daemons_path(&cluster, 0, "state/model.json"));
+    const char *penalty = _i == 2 ? "cost.l2=5" : "cost.l2=0";
+    program_expect(daemons_start(&cluster, 0, WORDS("node.timeout=0.05", penalty)), 4);
+    ck_assert_str_eq(emit_get_text(stored(&cluster, "result.json"), "status"), "failed");
+    ck_assert(json_equal(stored(&cluster, "model.json"), model));
+
+    daemons_start_all(&cluster, WORDS("cost.l2=9", "solver.max_rounds=1"));
+    for (size_t i = 0; i < cluster.count; i++)
+        program_expect(cluster.nodes[i], 3);
+    ck_assert(json_equal(stored(&cluster, "model.json"), model));
+
+    daemons_start_all(&cluster, WORDS("cost.l2=9"));
+    z = json_object_get(program_json(program_expect(cluster.nodes[0], 0)), "z");
+    ck_assert(json_equal(json_object_get(stored(&cluster, "model.json"), "z"), z));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests = NULL;
@@ -65,5 +98,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, patience_starts_without_a_node_that_never_came);
     tcase_add_test(tests, patience_that_can_do_nothing_draws_a_warning);
     tcase_add_loop_test(tests, all_learn_why_a_table_was_refused_but_no_cell_of_it, 0, 2);
+    tcase_add_loop_test(tests, the_model_outlasts_a_failed_restart, 0, 3);
     return suite;
 }

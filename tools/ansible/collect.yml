@@ -1,5 +1,5 @@
 # ansible-playbook -i DIR/inventory.yml tools/ansible/collect.yml
-# Waits for the solve to end, and fetches each node's result and trace to DIR/NAME/, where
+# Waits for the solve to end, and fetches each node's result, model and trace to DIR/NAME/, where
 # `qudrc plot DIR` looks. -e qudrc_wait=SECONDS changes how long it waits.
 - name: Collect a qudrc cluster's results
   hosts: qudrc_nodes
@@ -26,13 +26,13 @@
       ignore_errors: true
 
     # Also of a node that is stuck or stopped: its trace tells what happened.
-    - name: Fetch the result and the trace
+    - name: Fetch the result, the last converged one and the trace
       ansible.builtin.fetch:
         src: "/var/lib/{{ folder_name }}/{{ item }}"
         dest: "{{ inventory_dir }}/{{ inventory_hostname }}/{{ item }}"
         flat: true
         fail_on_missing: false
-      loop: [result.json, trace.csv]
+      loop: [result.json, model.json, trace.csv]
 
     - name: Stop at a node that is not running
       ansible.builtin.fail:

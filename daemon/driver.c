@@ -183,7 +183,7 @@ static void advance(driver *self)
         now_us = clock_now_us();
         due_us = BASE_MAX(qudrc_node_poll(self->node, now_us), 1);
         udp_flush(self->socket);
-        if (self->work_wanted && begin_solve(self))
+        if (self->work_wanted && !self->solves_held && begin_solve(self))
             due_us = 0;
     }
     if (self->rounds != rounds)
@@ -266,8 +266,13 @@ bool driver_open(driver *self, uv_loop_t *loop, setup *node, qudrc_error *error)
 
 bool driver_reload(driver *self, setup *fresh, qudrc_error *error)
 {
-    assert(!self->working && !self->work_wanted);
+    assert(!self->working);
     peers *links = peers_new(self->loop, self->socket, &fresh->config.node.out, self->links, error);
+    /* The reload throws away what a local solve gives, so one that has not begun need not. */
+    if (links && self->work_wanted) {
+        self->work_wanted = false;
+        qudrc_node_work_done(self->node);
+    }
     if (!links || !qudrc_node_reload(self->node, &fresh->options, clock_now_us(), error)) {
         peers_free(links);
         return false;
@@ -279,6 +284,13 @@ bool driver_reload(driver *self, setup *fresh, qudrc_error *error)
     state_adopt(self->state, fresh);
     uv_idle_start(&self->soon, on_soon);
     return true;
+}
+
+void driver_hold_solves(driver *self, bool held)
+{
+    self->solves_held = held;
+    if (!held)
+        uv_idle_start(&self->soon, on_soon);
 }
 
 void driver_halt(driver *self)

@@ -24,7 +24,7 @@ struct driver {
     bool unprinted;      /* the last result did not reach standard output */
     bool resumed;
     bool work_wanted, working; /* a local solve: asked for; on another thread */
-    bool halted;
+    bool solves_held, halted;
 
     void (*on_news)(driver *self); /* a round has ended */
     void (*on_free)(driver *self); /* a local solve has ended: the moment for a reload */
@@ -39,7 +39,10 @@ struct driver {
 /* Takes over node, also on failure. Stops the loop when the node has finished. */
 bool driver_open(driver *self, uv_loop_t *loop, setup *node, qudrc_error *error);
 
-/* Not while self->working or self->work_wanted. On success takes over fresh, and frees the old. */
+/* While held, no local solve begins. The node goes on talking. */
+void driver_hold_solves(driver *self, bool held);
+
+/* Not while self->working. On success takes over fresh, and frees the old. */
 bool driver_reload(driver *self, setup *fresh, qudrc_error *error);
 
 /* Prints a failure as the result, without storing it. */

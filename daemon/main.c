@@ -1,8 +1,10 @@
 /* qudrcd: one node of a cluster. */
+#include "daemon/check.h"
 #include "daemon/refusal.h"
 #include "daemon/service.h"
 #include "daemon/system/barrier.h"
 #include "daemon/system/log.h"
+#include "daemon/system/pool.h"
 
 #include <getopt.h>
 #include <sodium.h>
@@ -82,6 +84,7 @@ static int run(const arguments *given)
         return EXIT_FAILURE;
     }
     service_prepare();
+    pool_prepare();
     const reload_source *source = &given->source;
     qudrc_error error;
     setup *node = (given->check ? setup_load : setup_load_or_refuse)(
@@ -95,7 +98,8 @@ static int run(const arguments *given)
         log_start(node->options.name, given->quiet);
         return service_run(node, source);
     }
-    bool sound = node && setup_check(node, stdout, &error);
+    bool sound = node && setup_check(node, stdout, &error) &&
+                 check_start_or_reload(&node->config, stdout, &error);
     fflush(stdout);
     if (!sound)
         log_error("%s", error.message);

@@ -1,55 +1,19 @@
 #include "daemon/reload.h"
 
+#include "daemon/fixed_keys.h"
 #include "daemon/system/clock.h"
 #include "daemon/system/log.h"
 #include "daemon/system/notify.h"
 
-#include <string.h>
-
-static bool differ(const char *a, const char *b)
+static bool hand_over(reload *self)
 {
-    return a && b ? strcmp(a, b) != 0 : a != b;
-}
-
-/* The key that only a restart can change, or NULL. */
-static const char *fixed_key_changed(const config_node *old, const config_node *fresh)
-{
-    if (differ(old->name, fresh->name))
-        return "node.name";
-    if (differ(old->listen.host, fresh->listen.host) || old->listen.port != fresh->listen.port)
-        return "node.listen";
-    if (differ(old->state_dir, fresh->state_dir))
-        return "node.state_dir";
-    if (differ(old->control, fresh->control))
-        return "node.control";
-    if (differ(old->trace, fresh->trace))
-        return "node.trace";
-    if (old->stay != fresh->stay)
-        return "node.stay";
-    return old->trace_vectors != fresh->trace_vectors ? "node.trace_vectors" : NULL;
-}
-
-static void refuse(reload *self)
-{
-    log_error("reload refused; the old configuration and data stay in use: %s",
-              self->error.message);
-    reload_free(self);
-}
-
-void reload_apply(reload *self)
-{
-    driver *target = self->target;
-    if (self->loading || !self->fresh || target->working || target->halted)
-        return;
-    const char *key = fixed_key_changed(&target->setup->config.node, &self->fresh->config.node);
-    if (key)
-        qudrc_fail(&self->error, "%s cannot change while the daemon runs; restart it", key);
-    if (key || !driver_reload(target, self->fresh, &self->error)) {
-        refuse(self);
-        return;
-    }
-    self->fresh = NULL;
-    log_outcome("reloaded %s", self->source.path);
+    json_t *in_use = fixed_keys_list(&self->target->setup->config, NULL, 0);
+    bool taken = fixed_keys_check(in_use, &self->fresh->config, &self->error) &&
+                 driver_reload(self->target, self->fresh, &self->error);
+    json_decref(in_use);
+    if (taken)
+        self->fresh = NULL;
+    return taken;
 }
 
 static void load(uv_work_t *work)
@@ -67,27 +31,39 @@ static void on_loaded(uv_work_t *work, int status)
     self->loading = false;
     if (self->target->halted)
         return;
-    if (self->again) {
-        reload_begin(self);
+    /* After another SIGHUP, the files may have changed since they were read. */
+    if (self->wanted) {
+        reload_proceed(self);
         return;
     }
-    if (!self->fresh)
-        refuse(self);
-    else if (self->target->working)
-        log_info("the reload waits for the local solve to end");
-    reload_apply(self);
+    if (self->fresh && hand_over(self))
+        log_outcome("reloaded %s", self->source.path);
+    else
+        log_error("reload refused; the old configuration and data stay in use: %s",
+                  self->error.message);
+    reload_free(self);
+    driver_hold_solves(self->target, false);
     notify_ready();
 }
 
-void reload_begin(reload *self)
+void reload_proceed(reload *self)
 {
-    /* The files may have changed since a load that is under way read them. */
-    self->again = self->loading;
-    if (self->loading)
+    driver *target = self->target;
+    if (!self->wanted || self->loading || target->working || target->halted)
         return;
+    self->wanted = false;
     notify_reloading(clock_now_us());
     self->work.data = self;
-    self->loading = uv_queue_work(self->target->loop, &self->work, load, on_loaded) == 0;
+    self->loading = uv_queue_work(target->loop, &self->work, load, on_loaded) == 0;
+    driver_hold_solves(target, self->loading);
+}
+
+void reload_request(reload *self)
+{
+    self->wanted = true;
+    if (self->target->working)
+        log_info("the reload waits for the local solve to end");
+    reload_proceed(self);
 }
 
 void reload_free(reload *self)

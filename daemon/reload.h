@@ -1,5 +1,6 @@
-/* SIGHUP: reads the configuration and the data again, off the loop, and hands them to the driver
- * between two local solves. Whatever is wrong with them, the old ones stay in use. */
+/* SIGHUP: reads the configuration and the data again, off the loop, and hands them to the driver.
+ * Whatever is wrong with them, the old ones stay in use. The reading takes its turn between two
+ * local solves, since both call BLAS and a plugin's code, and neither need be thread-safe. */
 #ifndef QUDRC_RELOAD_H
 #define QUDRC_RELOAD_H
 
@@ -16,16 +17,16 @@ typedef struct {
 typedef struct {
     driver *target;
     reload_source source;
-    bool loading, again;
+    bool wanted, loading;
     uv_work_t work;
     setup *fresh; /* loaded, and not yet in use */
     qudrc_error error;
 } reload;
 
-void reload_begin(reload *self);
+void reload_request(reload *self);
 
-/* Hands over what was loaded, if anything, unless a local solve runs. */
-void reload_apply(reload *self);
+/* Begins a reload that was requested, unless a local solve or another reload runs. */
+void reload_proceed(reload *self);
 
 /* Not while self->loading. */
 void reload_free(reload *self);

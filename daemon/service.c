@@ -1,5 +1,6 @@
 #include "daemon/service.h"
 
+#include "daemon/fixed_keys.h"
 #include "daemon/net/control.h"
 #include "daemon/snapshot.h"
 #include "daemon/system/barrier.h"
@@ -13,10 +14,6 @@
 #include <unistd.h>
 
 enum { BUSY_TICK_MS = 250, IDLE_TICK_MS = 1000, STRAGGLER_MS = 500 };
-
-/* libuv gives look-ups half of its threads; a local solve and a reload take one each of the rest.
- */
-#define POOL_THREADS "8"
 
 static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
@@ -32,6 +29,7 @@ typedef struct {
     bool hinted_key;
     int control;
     uv_poll_t control_readable;
+    json_t *fixed_keys;
     qudrc_status status;
     base_buffer status_line;
 } service;
@@ -64,7 +62,6 @@ void service_prepare(void)
     sigaction(SIGHUP, &action, NULL);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    setenv("UV_THREADPOOL_SIZE", POOL_THREADS, 1);
     notify_start();
     barrier_claim();
 }
@@ -97,7 +94,7 @@ static void on_news(driver *source)
 
 static void on_free(driver *source)
 {
-    reload_apply(&((service *)source)->reload);
+    reload_proceed(&((service *)source)->reload);
 }
 
 static void hint_at_key(service *self)
@@ -134,6 +131,7 @@ static void on_client(uv_poll_t *readable, int status, int events)
     (void)status, (void)events;
     service *self = readable->data;
     json_t *snapshot = snapshot_json(read_status(self), &self->driver);
+    json_object_set(snapshot, "fixed_keys", self->fixed_keys);
     control_answer(self->control, snapshot);
     json_decref(snapshot);
 }
@@ -149,12 +147,15 @@ static void on_signal(uv_signal_t *handle, int number)
     } else if (self->driver.last_result && !self->driver.setup->options.stay) {
         log_warning("SIGHUP ignored: the solve has ended, and node.stay is not set");
     } else {
-        reload_begin(&self->reload);
+        reload_request(&self->reload);
     }
 }
 
 static bool open_control(service *self, const char *path, qudrc_error *error)
 {
+    const reload_source *source = &self->reload.source;
+    self->fixed_keys =
+        fixed_keys_list(&self->driver.setup->config, source->overrides, source->override_count);
     self->control = control_listen(path, error);
     if (self->control < 0)
         return false;
@@ -184,7 +185,7 @@ static bool start(service *self, setup *node, qudrc_error *error)
     log_info("listening on %s", udp_local(self->driver.socket).text);
     notify_ready();
     if (early_hangup)
-        reload_begin(&self->reload);
+        reload_request(&self->reload);
     return true;
 }
 
@@ -247,6 +248,7 @@ static bool wind_down(service *self)
     }
     uv_loop_close(&self->loop);
     reload_free(&self->reload);
+    json_decref(self->fixed_keys);
     driver_close(&self->driver);
     base_buffer_free(&self->status_line);
     return true;

@@ -5,8 +5,8 @@
 #include "daemon/minimise/newton.h"
 #include "daemon/minimise/quasi_newton.h"
 #include "daemon/qudrc_plugin.h"
+#include "daemon/system/library.h"
 
-#include <dlfcn.h>
 #include <math.h>
 #include <string.h>
 
@@ -19,7 +19,7 @@ enum {
 };
 
 typedef struct {
-    void *library;
+    library *library;
     qudrc_plugin api;
     bool opened;
     newton solver;
@@ -97,22 +97,19 @@ static void release(void *context)
     plugin *self = context;
     if (self->opened && self->api.close)
         self->api.close(self->api.self);
-    if (self->library)
-        dlclose(self->library);
+    library_close(self->library);
     newton_free(&self->solver);
     free(self);
 }
 
 static bool load(plugin *self, const config_cost *settings, qudrc_error *error)
 {
-    /* Without a slash, dlopen would search the system's folders. */
-    base_buffer path = {0};
-    base_printf(&path, "%s%s", settings->library[0] == '/' ? "" : "./", settings->library);
-    self->library = dlopen(path.data, RTLD_NOW | RTLD_LOCAL);
-    base_buffer_free(&path);
+    qudrc_error cause;
+    self->library = library_open(settings->library, &cause);
     if (!self->library)
-        return qudrc_fail(error, "cost.library: %s", dlerror());
-    __typeof__(qudrc_plugin_open) *open_plugin = dlsym(self->library, SYMBOL(qudrc_plugin_open));
+        return qudrc_fail(error, "cost.library: %s", cause.message);
+    __typeof__(qudrc_plugin_open) *open_plugin =
+        library_symbol(self->library, SYMBOL(qudrc_plugin_open));
     if (!open_plugin)
         return qudrc_fail(error,
                           "cost.library: %s is not a plugin of version %d: define "

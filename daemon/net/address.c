@@ -41,6 +41,12 @@ bool address_is_wildcard(const address *self)
                                            : self->v4.sin_addr.s_addr == htonl(INADDR_ANY);
 }
 
+bool address_reaches(const address *local, int family)
+{
+    int own = local->any.sa_family;
+    return family == own || (family == AF_INET && own == AF_INET6 && address_is_wildcard(local));
+}
+
 bool address_same_host(const address *a, const address *b)
 {
     if (a->any.sa_family != b->any.sa_family)

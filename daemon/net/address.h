@@ -24,6 +24,8 @@ bool address_literal(const char *host, uint16_t port, address *result);
 
 socklen_t address_size(const address *self);
 bool address_is_wildcard(const address *self);
+/* Whether a socket that is bound there can send to that family. */
+bool address_reaches(const address *local, int family);
 bool address_same_host(const address *a, const address *b);
 address_word address_text(const address *self);
 

@@ -114,9 +114,26 @@ static void inherit_addresses(peer *link, const peers *earlier)
             link->addresses = earlier->links[i].addresses;
 }
 
+bool peers_check(const address *local, const config_addresses *out, qudrc_error *error)
+{
+    for (const config_address *given = out->items; given < out->items + out->count; given++) {
+        address to;
+        if (address_literal(given->host, given->port, &to) &&
+            !address_reaches(local, to.any.sa_family))
+            return qudrc_fail(error,
+                              "node.out: %s is an IPv%d address, which a socket on %s cannot send "
+                              "to; on a machine with both kinds, give node.listen a port alone",
+                              given->text, to.any.sa_family == AF_INET ? 4 : 6,
+                              address_text(local).text);
+    }
+    return true;
+}
+
 peers *peers_new(uv_loop_t *loop, udp *socket, const config_addresses *out, const peers *earlier,
                  qudrc_error *error)
 {
+    if (!peers_check(udp_address(socket), out, error))
+        return NULL;
     peers *self = base_alloc(1, sizeof *self + out->count * sizeof(peer));
     self->loop = loop;
     self->socket = socket;
@@ -126,19 +143,11 @@ peers *peers_new(uv_loop_t *loop, udp *socket, const config_addresses *out, cons
         peer *link = &self->links[self->count++];
         *link = (peer){.socket = socket, .host = base_copy_text(given->host), .port = given->port};
         link->named = !address_literal(given->host, given->port, &link->addresses.items[0]);
-        int family = link->addresses.items[0].any.sa_family;
         if (link->named) {
             inherit_addresses(link, earlier);
             look_up(loop, link);
-        } else if (udp_reaches(socket, family)) {
-            link->addresses.count = 1;
         } else {
-            qudrc_fail(error,
-                       "node.out: %s is an IPv%d address, which a socket on %s cannot send to; on "
-                       "a machine with both kinds, give node.listen a port alone",
-                       given->text, family == AF_INET ? 4 : 6, udp_local(socket).text);
-            peers_free(self);
-            return NULL;
+            link->addresses.count = 1;
         }
     }
     return self;

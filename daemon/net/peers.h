@@ -12,7 +12,10 @@
 
 typedef struct peers peers;
 
-/* Fails if the socket cannot reach an address. earlier, which may be NULL, lends what it knows. */
+/* Fails if a socket that is bound to local cannot reach an address. It looks no name up. */
+bool peers_check(const address *local, const config_addresses *out, qudrc_error *error);
+
+/* Fails as peers_check does. earlier, which may be NULL, lends what it knows. */
 peers *peers_new(uv_loop_t *loop, udp *socket, const config_addresses *out, const peers *earlier,
                  qudrc_error *error);
 /* Look-ups that are under way free themselves when they end. self may be NULL. */

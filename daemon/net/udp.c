@@ -124,7 +124,8 @@ static void prepare_batch(batch *self)
     }
 }
 
-udp *udp_open(const config_node *node, qudrc_error *error)
+/* With taken, a port that is in use is no failure, and the socket stays unbound. */
+static udp *open_socket(const config_node *node, bool *taken, qudrc_error *error)
 {
     address local = {0};
     if (!choose_local(node, &local, error))
@@ -139,7 +140,9 @@ udp *udp_open(const config_node *node, qudrc_error *error)
             (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(node->listen.port)};
         cause = bind_local(self);
     }
-    if (cause) {
+    if (taken && cause == EADDRINUSE) {
+        *taken = true;
+    } else if (cause) {
         qudrc_fail(error, "node.listen: cannot listen on %s: %s", udp_local(self).text,
                    cure_for(cause));
         udp_close(self);
@@ -166,6 +169,27 @@ void udp_close(udp *self)
     free(self);
 }
 
+udp *udp_open(const config_node *node, qudrc_error *error)
+{
+    return open_socket(node, NULL, error);
+}
+
+bool udp_check(const config_node *node, address *local, bool *taken, qudrc_error *error)
+{
+    *taken = false;
+    udp *self = open_socket(node, taken, error);
+    if (!self)
+        return false;
+    *local = self->local;
+    udp_close(self);
+    return true;
+}
+
+const address *udp_address(const udp *self)
+{
+    return &self->local;
+}
+
 int udp_descriptor(const udp *self)
 {
     return self->descriptor;
@@ -178,7 +202,7 @@ address_word udp_local(const udp *self)
 
 bool udp_reaches(const udp *self, int family)
 {
-    return family == self->local.any.sa_family || (self->dual_stack && family == AF_INET);
+    return address_reaches(&self->local, family);
 }
 
 void udp_send(udp *self, size_t link, const address *to, bool complain, const uint8_t *datagram,

@@ -16,7 +16,11 @@ udp *udp_open(const config_node *node, qudrc_error *error);
 /* self may be NULL. */
 void udp_close(udp *self);
 
+/* Whether udp_open would succeed, were the port not taken, and where it would bind. */
+bool udp_check(const config_node *node, address *local, bool *taken, qudrc_error *error);
+
 int udp_descriptor(const udp *self);
+const address *udp_address(const udp *self);
 address_word udp_local(const udp *self);
 bool udp_reaches(const udp *self, int family);
 

@@ -45,13 +45,28 @@ static bool read_header(trace *self)
     return ours;
 }
 
+static bool take_header(trace *self, qudrc_error *error)
+{
+    return read_header(self) ||
+           qudrc_fail(error, "node.trace: %s exists and is not a trace; name another file",
+                      self->path);
+}
+
+bool trace_may_replace(const char *path, qudrc_error *error)
+{
+    trace probe = {.path = base_copy_text(path)};
+    bool ours = take_header(&probe, error);
+    base_buffer_free(&probe.header);
+    free(probe.path);
+    return ours;
+}
+
 trace *trace_open(const char *path, bool vectors, bool append, qudrc_error *error)
 {
     trace *self = base_alloc(1, sizeof *self);
     self->path = base_copy_text(path);
     self->vectors = vectors;
-    if (!read_header(self)) {
-        qudrc_fail(error, "node.trace: %s exists and is not a trace; name another file", path);
+    if (!take_header(self, error)) {
         trace_close(self);
         return NULL;
     }

@@ -19,4 +19,7 @@ void trace_add(trace *self, const qudrc_round *round);
 void trace_flush(trace *self);
 void trace_close(trace *self);
 
+/* Fails if the file holds something else than a trace, as trace_open would. */
+bool trace_may_replace(const char *path, qudrc_error *error);
+
 #endif

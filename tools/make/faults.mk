@@ -1,9 +1,10 @@
 # Real daemons under faults that take seconds to notice. Each tests/faults/test_NAME.c is a suite.
 FAULT_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/faults/test_*.c))
 
-test-programs: $(BUILD)/tests/gated.so
+FAULT_PLUGINS := $(BUILD)/tests/gated.so $(BUILD)/tests/editable.so
+test-programs: $(FAULT_PLUGINS)
 
-$(BUILD)/tests/gated.so: tests/plugins/gated.c daemon/qudrc_plugin.h
+$(FAULT_PLUGINS): $(BUILD)/tests/%.so: tests/plugins/%.c daemon/qudrc_plugin.h
 	@mkdir -p $(@D)
 	@$(SAY) "CC $<"
 	@$(COMPILE) -shared -fPIC $< -o $@

@@ -1,0 +1,125 @@
+#include "daemon/system/library.h"
+
+#include "proto/base/base.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct library {
+    void *handle;
+    uint64_t hash; /* of the file's bytes */
+    size_t users;
+};
+
+/* Libraries are opened and closed by one thread at a time. */
+static library *latest;
+static uint32_t loads;
+
+static bool read_file(const char *path, base_buffer *bytes, qudrc_error *error)
+{
+    struct stat info;
+    if (stat(path, &info) == 0 && !S_ISREG(info.st_mode))
+        return qudrc_fail(error, "%s is not a file: name a shared object", path);
+    FILE *file = fopen(path, "rbe");
+    if (!file)
+        return qudrc_fail(error, "%s: cannot open shared object file: %s", path, strerror(errno));
+    for (size_t size; (size = fread(base_reserve(bytes, BUFSIZ), 1, BUFSIZ, file));)
+        bytes->size += size;
+    fclose(file);
+    return true;
+}
+
+/* A copy would not find the files that lie beside the original. */
+static bool asks_where_it_is(const base_buffer *bytes)
+{
+    static const char *const signs[] = {"$ORIGIN", "${ORIGIN}", "dladdr"};
+    for (size_t i = 0; i < BASE_COUNT(signs); i++)
+        if (memmem(bytes->data, bytes->size, signs[i], strlen(signs[i])))
+            return true;
+    return false;
+}
+
+/* Spells the path as no earlier load did: the count's binary digits become "/" and "./". Without a
+ * slash, dlopen would also search the system's folders. */
+static void *load_anew(const char *path, qudrc_error *error)
+{
+    base_buffer name = {0};
+    base_printf(&name, path[0] == '/' ? "/" : "./");
+    for (uint32_t digits = loads++; digits; digits /= 2)
+        base_printf(&name, digits % 2 ? "./" : "/");
+    base_printf(&name, "%s", path + (path[0] == '/'));
+    void *handle = dlopen(name.data, RTLD_NOW | RTLD_LOCAL);
+    const char *cause = handle ? NULL : dlerror();
+    if (cause && strncmp(cause, name.data, name.size) == 0)
+        qudrc_fail(error, "%s%s", path, cause + name.size);
+    else if (cause)
+        qudrc_fail(error, "%s: %s", path, cause);
+    base_buffer_free(&name);
+    return handle;
+}
+
+/* NULL also where there is no /proc, or the kernel runs no code from memory. */
+static void *load_copy(const base_buffer *bytes)
+{
+    int copy = memfd_create("qudrc-plugin", MFD_CLOEXEC);
+    if (copy < 0)
+        return NULL;
+    char path[32];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", copy);
+    qudrc_error unused;
+    bool written = write(copy, bytes->data, bytes->size) == (ssize_t)bytes->size;
+    void *handle = written ? load_anew(path, &unused) : NULL;
+    close(copy);
+    return handle;
+}
+
+static library *load(const char *path, const base_buffer *bytes, qudrc_error *error)
+{
+    uint64_t hash = base_hash(bytes->data, bytes->size);
+    bool in_place = asks_where_it_is(bytes);
+    if (latest && latest->hash == hash && !in_place) {
+        latest->users++;
+        return latest;
+    }
+    void *handle = in_place ? NULL : load_copy(bytes);
+    handle = handle ? handle : load_anew(path, error);
+    if (!handle)
+        return NULL;
+    if (latest && latest->handle == handle && latest->hash != hash) {
+        dlclose(handle);
+        qudrc_fail(error, "%s was overwritten while in use: restart the daemon", path);
+        return NULL;
+    }
+    latest = base_alloc(1, sizeof *latest);
+    *latest = (library){.handle = handle, .hash = hash, .users = 1};
+    return latest;
+}
+
+library *library_open(const char *path, qudrc_error *error)
+{
+    base_buffer bytes = {0};
+    library *self = read_file(path, &bytes, error) ? load(path, &bytes, error) : NULL;
+    base_buffer_free(&bytes);
+    return self;
+}
+
+void *library_symbol(const library *self, const char *name)
+{
+    return dlsym(self->handle, name);
+}
+
+void library_close(library *self)
+{
+    if (!self || --self->users)
+        return;
+    if (latest == self)
+        latest = NULL;
+    dlclose(self->handle);
+    free(self);
+}

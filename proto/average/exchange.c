@@ -24,7 +24,7 @@ void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count
     self->maxima = self->values + value_count;
     self->remainder = NULL;
     self->whole = false;
-    self->exact_sizes = self->reported_sizes = 0;
+    self->exact_sizes = self->reported_sizes = self->flags = 0;
     self->widths = NULL;
     self->undivided_count = 0;
 }
@@ -93,17 +93,25 @@ int64_t exchange_round_size(int64_t code)
     return wrap_add(code, SIZE_STEPS - 1) & -SIZE_STEPS;
 }
 
+static uint64_t marks(const exchange *self, size_t first, size_t count)
+{
+    assert(count > 0 && first + count <= BASE_MIN(self->maximum_count, EXCHANGE_MOST_MARKS));
+    return UINT64_MAX >> (64 - count) << first;
+}
+
 void exchange_mark_sizes(exchange *self, size_t first, size_t count)
 {
-    assert(first + count <= BASE_MIN(self->maximum_count, EXCHANGE_MOST_SIZES));
-    for (size_t k = first; k < first + count; k++)
-        self->exact_sizes |= UINT64_C(1) << k;
+    self->exact_sizes |= marks(self, first, count);
 }
 
 void exchange_mark_reported_size(exchange *self, size_t index)
 {
-    assert(index < BASE_MIN(self->maximum_count, EXCHANGE_MOST_SIZES));
-    self->reported_sizes |= UINT64_C(1) << index;
+    self->reported_sizes |= marks(self, index, 1);
+}
+
+void exchange_mark_flags(exchange *self, size_t first, size_t count)
+{
+    self->flags |= marks(self, first, count);
 }
 
 int64_t exchange_raise(uint32_t rank)

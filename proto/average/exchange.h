@@ -18,7 +18,7 @@ typedef struct {
      * in (times any common factor), it counts towards the next sum. */
     int64_t *remainder;
     uint8_t *expected_bits; /* per value: see exchange_expect. EXCHANGE_ANY_BITS if nothing is */
-    uint64_t exact_sizes, reported_sizes; /* a bit per maximum: see exchange_mark_sizes */
+    uint64_t exact_sizes, reported_sizes, flags; /* a bit per maximum: see exchange_mark_sizes */
 
     /* Set only by masks.c, for the tree. Each value is summed modulo 2^width, and so many of the
      * last are not divided. */
@@ -26,7 +26,12 @@ typedef struct {
     size_t undivided_count;
 } exchange;
 
-enum { EXCHANGE_ANY_BITS = 63, EXCHANGE_SIZE_STEPS = 16, EXCHANGE_MOST_SIZES = 64 };
+enum {
+    EXCHANGE_ANY_BITS = 63,
+    EXCHANGE_SIZE_STEPS = 16,
+    EXCHANGE_MOST_MARKS = 64,
+    EXCHANGE_TOP_FLAG = 3
+};
 
 /* Sizes the vectors and zeroes them. Start from {0}. */
 void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
@@ -56,6 +61,8 @@ int64_t exchange_round_size(int64_t code);
  * pass. */
 void exchange_mark_sizes(exchange *self, size_t first, size_t count);
 void exchange_mark_reported_size(exchange *self, size_t index);
+/* The same for maxima from 0 to EXCHANGE_TOP_FLAG. Masks hide them wholly, in no further pass. */
+void exchange_mark_flags(exchange *self, size_t first, size_t count);
 
 /* A maximum that elects the lowest rank among the nodes that raise it. Others leave it 0. */
 int64_t exchange_raise(uint32_t rank);

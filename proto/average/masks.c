@@ -42,17 +42,62 @@ static unsigned sum_width(const masks *self, unsigned bits)
     return bits + self->node_bits + 1;
 }
 
+static size_t mark_count(uint64_t marks)
+{
+    return (size_t)__builtin_popcountll(marks);
+}
+
+/* Takes the lowest mark out, and returns its maximum's index. */
+static size_t next_mark(uint64_t *marks)
+{
+    size_t index = (size_t)__builtin_ctzll(*marks);
+    *marks &= *marks - 1;
+    return index;
+}
+
+/* ---- Flags, as counts of the nodes at each value above 0. They end the first pass. ---- */
+
+static size_t flag_count(const masks *self)
+{
+    return self->maxima_known ? 0 : mark_count(self->wanted->flags) * EXCHANGE_TOP_FLAG;
+}
+
+static void offer_flags(masks *self, int64_t *counts)
+{
+    for (uint64_t marks = self->wanted->flags; marks; counts += EXCHANGE_TOP_FLAG) {
+        int64_t flag = self->own_maxima[next_mark(&marks)];
+        assert(flag >= 0 && flag <= EXCHANGE_TOP_FLAG);
+        if (flag)
+            counts[flag - 1] = 1;
+    }
+}
+
+static void take_flags(masks *self, const int64_t *counts)
+{
+    for (uint64_t marks = self->wanted->flags; marks; counts += EXCHANGE_TOP_FLAG) {
+        int64_t flag = EXCHANGE_TOP_FLAG;
+        while (flag && counts[flag - 1] == 0)
+            flag--;
+        self->wanted->maxima[next_mark(&marks)] = flag;
+    }
+}
+
 /* ---- One pass ---- */
 
-/* The maxima ride on the first pass. Every pass has the links' own. */
+/* Makes room for so many counts of nodes. The maxima ride on the first pass, which is the tree's.
+ * Every pass has the links' own maximum. */
 static int64_t *prepare_pass(masks *self, qudrc_averaging engine, size_t count)
 {
     const exchange *wanted = self->wanted;
     size_t maxima = self->maxima_known ? 0 : wanted->maximum_count;
-    exchange_prepare(&self->pass, engine, count, maxima);
+    size_t total = count + flag_count(self);
+    exchange_prepare(&self->pass, engine, total, maxima);
     memcpy(self->pass.maxima, wanted->maxima + wanted->maximum_count - maxima,
            (maxima + 1) * sizeof(int64_t));
-    self->pass.widths = self->widths = base_resize(self->widths, count, 1);
+    if (!self->maxima_known)
+        offer_flags(self, self->pass.values + count);
+    self->pass.widths = self->widths = base_resize(self->widths, total, 1);
+    memset(self->widths, (int)sum_width(self, 1), total);
     self->pass.whole = true;
     self->masked_count = 0;
     self->pass_count++;
@@ -66,6 +111,8 @@ static masks_state end_pass(masks *self)
     size_t maxima = self->pass.maximum_count;
     memcpy(wanted->maxima + wanted->maximum_count - maxima, self->pass.maxima,
            (maxima + 1) * sizeof(int64_t));
+    if (!self->maxima_known)
+        take_flags(self, self->pass.values + self->pass.value_count - flag_count(self));
     self->maxima_known = true;
     return self->after_pass(self);
 }
@@ -133,28 +180,13 @@ static masks_state run_pass(masks *self, masks_stage *then)
     return add_masks(self);
 }
 
-/* Counts of nodes, in a pass of their own. */
-static int64_t *prepare_counts(masks *self, size_t count)
-{
-    int64_t *counts = prepare_pass(self, QUDRC_TREE, count);
-    memset(self->widths, (int)sum_width(self, 1), count);
-    return counts;
-}
-
 /* ---- Exact sizes, once their exponents are known ---- */
-
-static size_t next_size(uint64_t *marks)
-{
-    size_t index = (size_t)__builtin_ctzll(*marks);
-    *marks &= *marks - 1;
-    return index;
-}
 
 static masks_state take_fractions(masks *self)
 {
     const int64_t *counts = self->pass.values;
     for (uint64_t marks = self->wanted->exact_sizes; marks; counts += EXCHANGE_SIZE_STEPS) {
-        int64_t *size = &self->wanted->maxima[next_size(&marks)], below = 0;
+        int64_t *size = &self->wanted->maxima[next_mark(&marks)], below = 0;
         while (below < EXCHANGE_SIZE_STEPS && counts[below] == 0)
             below++;
         if (below == EXCHANGE_SIZE_STEPS || counts[below] < 0)
@@ -170,11 +202,10 @@ static masks_state offer_fractions(masks *self)
     uint64_t marks = self->wanted->exact_sizes;
     if (!marks)
         return MASKS_DONE;
-    int64_t *counts =
-        prepare_counts(self, (size_t)__builtin_popcountll(marks) * EXCHANGE_SIZE_STEPS);
+    int64_t *counts = prepare_pass(self, QUDRC_TREE, mark_count(marks) * EXCHANGE_SIZE_STEPS);
     for (; marks; counts += EXCHANGE_SIZE_STEPS) {
-        size_t k = next_size(&marks);
-        uint64_t below = (uint64_t)wrap_subtract(self->wanted->maxima[k], self->own_sizes[k]);
+        size_t k = next_mark(&marks);
+        uint64_t below = (uint64_t)wrap_subtract(self->wanted->maxima[k], self->own_maxima[k]);
         if (below < EXCHANGE_SIZE_STEPS)
             counts[below] = 1;
     }
@@ -191,7 +222,7 @@ static void offer_values(masks *self, size_t pass_count)
     memcpy(prepare_pass(self, wanted->engine, pass_count), wanted->values,
            wanted->value_count * sizeof(int64_t));
     self->pass.whole = wanted->engine != QUDRC_TREE || wanted->whole || wanted->remainder;
-    self->pass.undivided_count = pass_count - wanted->value_count;
+    self->pass.undivided_count = self->pass.value_count - wanted->value_count;
 }
 
 static masks_state take_values(masks *self)
@@ -236,7 +267,7 @@ static masks_state offer_survey(masks *self)
     unsigned bits = 0;
     for (size_t j = 0; j < self->wanted->value_count; j++)
         bits = BASE_MAX(bits, bits_of(self->wanted->values[j]));
-    prepare_counts(self, SURVEY_COUNTS)[bits] = 1;
+    prepare_pass(self, QUDRC_TREE, SURVEY_COUNTS)[bits] = 1;
     return run_pass(self, take_survey);
 }
 
@@ -266,7 +297,7 @@ static masks_state choose_width(masks *self)
 {
     const exchange *wanted = self->wanted;
     if (wanted->value_count == 0) {
-        prepare_counts(self, 0);
+        prepare_pass(self, QUDRC_TREE, 0);
         return run_pass(self, offer_fractions);
     }
     size_t unknown = 0;
@@ -298,12 +329,12 @@ static masks_state ask_for_keys(masks *self)
 
 bool masks_begin(masks *self, exchange *wanted)
 {
-    for (uint64_t marks = wanted->exact_sizes | wanted->reported_sizes; marks;) {
-        size_t k = next_size(&marks);
-        self->own_sizes[k] = wanted->maxima[k];
-        wanted->maxima[k] = exchange_round_size(wanted->maxima[k]);
+    for (uint64_t marks = wanted->exact_sizes | wanted->reported_sizes | wanted->flags; marks;) {
+        size_t k = next_mark(&marks);
+        self->own_maxima[k] = wanted->maxima[k];
+        wanted->maxima[k] = wanted->flags >> k & 1 ? 0 : exchange_round_size(wanted->maxima[k]);
     }
-    if (wanted->value_count == 0 && !wanted->exact_sizes)
+    if (wanted->value_count == 0 && !wanted->exact_sizes && !wanted->flags)
         return false;
     assert(self->keys.node_count >= QUDRC_MIN_MASKED_NODES);
     self->wanted = wanted;

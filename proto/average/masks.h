@@ -27,8 +27,8 @@ struct masks {
     exchange *wanted;
     masks_stage *next, *after_pass;
     bool maxima_known;
-    int64_t own_sizes[EXCHANGE_MOST_SIZES]; /* before they were cut to exponents */
-    unsigned width;                         /* that the survey found */
+    int64_t own_maxima[EXCHANGE_MOST_MARKS]; /* the marked ones, before they were hidden */
+    unsigned width;                          /* that the survey found */
 
     exchange pass;
     uint8_t *widths; /* of the pass's values */

@@ -50,9 +50,13 @@ void cost_describe_table(cost *self, const table *from)
     static const char separators[] = ",;\t| ";
     static const char *const names[] = {"commas", "semicolons", "tabs", "bars", "spaces"};
     base_printf(&self->summary, "data       %s\n", from->path);
+    if (from->sparse.starts) {
+        base_printf(&self->summary, "format     LIBSVM\n");
+        return;
+    }
     base_printf(&self->summary, "format     %s, decimal %s, %s, rows from line %zu%s\n",
                 names[strchr(separators, from->separator) - separators],
                 from->decimal_mark == ',' ? "comma" : "point",
-                from->names ? "a header" : "no header", from->lines[0],
+                from->names ? "a header" : "no header", from->rows ? from->lines[0] : 0,
                 from->index_columns ? ", an index column left out" : "");
 }

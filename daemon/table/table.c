@@ -3,24 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-/* A cell of text is a quiet NaN whose payload is the text's offset in table.texts. */
-#define TEXT_CELL UINT64_C(0x7ff8000000000000)
-
-double table_add_text(table *self, const char *text)
-{
-    uint64_t bits = TEXT_CELL | self->texts.size;
-    base_append(&self->texts, text, strlen(text) + 1);
-    double cell = 0;
-    memcpy(&cell, &bits, sizeof cell);
-    return cell;
-}
-
 const char *table_text(const table *self, size_t row, size_t column)
 {
-    const double *cell = &self->cells[row * self->columns + column];
-    uint64_t bits = 0;
-    memcpy(&bits, cell, sizeof bits);
-    return isnan(*cell) ? self->texts.data + (size_t)(bits & ~TEXT_CELL) : NULL;
+    double cell = self->cells[row * self->columns + column];
+    return isnan(cell) ? table_texts_get(&self->texts, table_text_number(cell)) : NULL;
 }
 
 bool table_is_missing(const char *text)
@@ -34,6 +20,13 @@ bool table_is_missing(const char *text)
     return false;
 }
 
+void table_entries_free(table_entries *self)
+{
+    free(self->starts);
+    free(self->indices);
+    free(self->values);
+}
+
 void table_free(table *self)
 {
     for (size_t j = 0; self->names && j < self->columns; j++)
@@ -42,6 +35,10 @@ void table_free(table *self)
     free(self->cells);
     free(self->lines);
     free(self->path);
-    base_buffer_free(&self->texts);
+    table_texts_free(&self->texts);
+    table_entries_free(&self->sparse);
+    table_texts_free(&self->keys);
+    free(self->first_named);
+    free(self->next_named);
     *self = (table){0};
 }

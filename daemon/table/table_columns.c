@@ -3,25 +3,50 @@
 
 #include <string.h>
 
-static bool find_by_number(const table *self, const char *name, size_t *column)
+enum { MOST_COMPARED = 50000 };
+
+void table_index_names(table *self)
 {
-    unsigned long number = strtoul(name, NULL, 10);
-    *column = number - 1;
-    return !name[strspn(name, "0123456789")] && number >= 1 && number <= self->columns;
+    if (!self->names)
+        return;
+    self->first_named = base_alloc(self->columns, sizeof(size_t));
+    self->next_named = base_alloc(self->columns, sizeof(size_t));
+    for (size_t j = self->columns; j-- > 0;) {
+        char *folded = text_fold(self->names[j]);
+        size_t known = self->keys.count, key = table_texts_add(&self->keys, folded);
+        self->next_named[j] = key < known ? self->first_named[key] : TABLE_NONE;
+        self->first_named[key] = j;
+        free(folded);
+    }
+}
+
+size_t table_named(const table *self, const char *name)
+{
+    char *folded = text_fold(name);
+    size_t key = table_texts_find(&self->keys, folded, strlen(folded));
+    free(folded);
+    return key < self->keys.count ? self->first_named[key] : TABLE_NONE;
+}
+
+size_t table_numbered(const table *self, const char *text)
+{
+    unsigned long number = strtoul(text, NULL, 10);
+    bool valid = !text[strspn(text, "0123456789")] && number >= 1 && number <= self->columns;
+    return valid ? number - 1 : TABLE_NONE;
 }
 
 bool table_find(const table *self, const char *key, const char *name, size_t *column,
                 qudrc_error *error)
 {
     size_t matches = 0;
-    for (size_t j = 0; self->names && j < self->columns; j++)
-        if (text_same(self->names[j], name) && matches++ == 0)
-            *column = j;
+    *column = table_named(self, name);
+    for (size_t j = *column; j != TABLE_NONE; j = self->next_named[j])
+        matches++;
     if (matches > 1)
         return qudrc_fail(error,
                           "%s: %s has %zu columns named \"%s\": rename them, or give a number", key,
                           self->path, matches, name);
-    if (matches || find_by_number(self, name, column))
+    if (matches || (*column = table_numbered(self, name)) != TABLE_NONE)
         return true;
     if (!self->names)
         return qudrc_fail(error,
@@ -29,9 +54,11 @@ bool table_find(const table *self, const char *key, const char *name, size_t *co
                           "column's number from 1 to %zu",
                           key, self->path, name, self->columns);
     const char *nearest = self->names[0];
-    for (size_t j = 1; j < self->columns; j++)
-        if (text_distance(self->names[j], name) < text_distance(nearest, name))
-            nearest = self->names[j];
+    for (size_t j = 0, least = SIZE_MAX; j < BASE_MIN(self->columns, (size_t)MOST_COMPARED); j++) {
+        size_t distance = text_distance(self->names[j], name);
+        nearest = distance < least ? self->names[j] : nearest;
+        least = BASE_MIN(least, distance);
+    }
     return qudrc_fail(error, "%s: %s has no column \"%s\"; the nearest is \"%s\"", key, self->path,
                       name, nearest);
 }

@@ -5,11 +5,18 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_SAMPLED = 200, ENOUGH_ROWS = 24, JUDGED_ROWS = 8 };
+enum {
+    MOST_SAMPLED = 200,
+    ENOUGH_ROWS = 24,
+    JUDGED_ROWS = 8,
+    ENOUGH_BYTES = 4 << 20,
+    FEWEST_SAMPLED = 4
+};
 
 /* The first records, as one separator splits them. */
 typedef struct {
     char separator;
+    size_t too_wide_line; /* of a record that ended the sample, or 0 */
     size_t count;
     table_record records[MOST_SAMPLED];
     size_t numbers[MOST_SAMPLED];
@@ -41,6 +48,16 @@ static bool is_comment(const table_record *record)
     return record->start.text[0] == '#' && !table_is_missing(record->cells[0]);
 }
 
+/* How many cells are in use in the later half of a table without numbers. */
+static size_t text_width(const sample *self)
+{
+    size_t width = 0;
+    for (size_t r = self->count / 2; r < self->count; r++)
+        if (!is_comment(&self->records[r]))
+            width = BASE_MAX(width, self->records[r].used);
+    return width;
+}
+
 static void find_shape(sample *self)
 {
     size_t most_votes = 0;
@@ -54,6 +71,8 @@ static void find_shape(sample *self)
             self->shape = self->records[r].count;
         }
     }
+    if (!self->shape)
+        self->width = text_width(self);
     self->last_number = base_alloc(self->shape, sizeof(size_t));
     double value = 0;
     for (size_t r = self->count, seen = 0; r-- > 0 && seen < ENOUGH_ROWS;) {
@@ -77,7 +96,10 @@ static sample *sample_new(table_place start, char separator)
     double value = 0;
     for (size_t rows = 0; self->count < MOST_SAMPLED && rows < ENOUGH_ROWS; self->count++) {
         table_record *record = &self->records[self->count];
+        if (self->count >= FEWEST_SAMPLED && records.at.text - start.text > ENOUGH_BYTES)
+            break;
         if (!table_records_next(&records, record)) {
+            self->too_wide_line = records.too_wide ? record->start.line : 0;
             table_record_free(record);
             break;
         }
@@ -111,7 +133,26 @@ static size_t sample_score(const sample *self)
     return numbers;
 }
 
-/* The separator that yields the most numbers. Spaces are tried only if no other yields any. */
+/* In a table without numbers: the count of cells, if the last records agree on it. */
+static size_t even_width(const sample *self)
+{
+    size_t width = self->count ? self->records[self->count - 1].count : 0;
+    for (size_t r = self->count, rows = 0; r-- > self->count / 2 && rows < JUDGED_ROWS; rows++)
+        if (self->records[r].count != width)
+            return 0;
+    return width > 1 ? width : 0;
+}
+
+static bool is_better(const sample *tried, const sample *best)
+{
+    size_t score = sample_score(tried), best_score = best ? sample_score(best) : 0;
+    if (score || best_score)
+        return score > best_score;
+    return even_width(tried) > (best ? even_width(best) : 0);
+}
+
+/* The separator that yields the most numbers, or else the most cells. Spaces are tried only if no
+ * other yields any. */
 static sample *best_sample(table_place start)
 {
     const char *end = start.text;
@@ -124,12 +165,14 @@ static sample *best_sample(table_place start)
             continue;
         sample *tried = sample_new(start, *separator);
         sample *loser = tried;
-        if (sample_score(tried) > (best ? sample_score(best) : 0)) {
+        if (tried->too_wide_line || is_better(tried, best)) {
             loser = best;
             best = tried;
         }
         if (loser)
             sample_free(loser);
+        if (best && best->too_wide_line)
+            break;
     }
     return best ? best : sample_new(start, ',');
 }
@@ -278,14 +321,35 @@ static table_place first_bare_row(const sample *self)
     return self->records[r].start;
 }
 
+/* Whether most of a record's cells come again further down in their columns, as levels do. */
+static bool comes_again(const sample *self, size_t r)
+{
+    const table_record *record = &self->records[r];
+    size_t again = 0;
+    for (size_t j = 0; j < record->used; j++) {
+        bool found = false;
+        for (const table_record *later = record + 1; !found && later < self->records + self->count;
+             later++)
+            found = j < later->used && *record->cells[j] &&
+                    strcmp(later->cells[j], record->cells[j]) == 0;
+        again += found;
+    }
+    return 2 * again > record->used;
+}
+
 static bool lay_out(table *self, const sample *from, const table_options *options,
                     table_place *first_row, qudrc_error *error)
 {
+    if (from->too_wide_line)
+        return table_records_refuse_width(self->path, from->too_wide_line, error);
     if (!from->count)
         return qudrc_fail(error, "%s is empty, or a quote in its first line is not closed",
                           self->path);
     size_t header = fullest_heading(from, options->known_name);
     if (options->header == TABLE_HEADER_NO || (header < from->count && is_title(from, header)))
+        header = from->count;
+    if (header < from->count && !from->shape && comes_again(from, header) &&
+        !describe(from, header, options->known_name).has_known_name)
         header = from->count;
     if (options->header == TABLE_HEADER_YES && header == from->count)
         for (header = 0; header + 1 < from->count && from->records[header].used < from->width;)

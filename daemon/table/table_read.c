@@ -3,6 +3,7 @@
 
 #include "daemon/system/memory.h"
 #include "daemon/table/table_layout.h"
+#include "daemon/table/table_libsvm.h"
 #include "daemon/text/number.h"
 
 #include <math.h>
@@ -44,34 +45,54 @@ static double read_cell(reading *self, const char *text, size_t line)
     if (out->decimal_mark ? number_parse_spelled(text, out->decimal_mark, &value)
                           : learn_mark(self, text, line, &value))
         return value;
-    return table_add_text(out, text);
+    return table_text_cell(table_texts_add(&out->texts, text));
 }
 
-/* Reads a full row with no quotes, which is most rows of most files, without copying its numbers.
+/* A text that has come before needs no second look. False if the cell is blank. */
+static bool read_bytes(reading *self, const char *bytes, size_t size, size_t line, double *cell)
+{
+    size_t known = table_texts_find(&self->table->texts, bytes, size);
+    *cell = table_text_cell(known);
+    if (known < self->table->texts.count)
+        return size > 0;
+    self->scratch.size = 0;
+    base_append(&self->scratch, bytes, size);
+    const char *text = text_trim(self->scratch.data);
+    *cell = read_cell(self, text, line);
+    return *text;
+}
+
+/* The end of the cell at c, if it has no line break and no quotes but a pair around it. */
+static const char *find_cell(const char *c, char separator, const char **bytes, size_t *size)
+{
+    bool quoted = *c == '"';
+    const char *end = *bytes = c + quoted;
+    while (*end && *end != '"' && *end != '\n' && (quoted || *end != separator))
+        end++;
+    *size = (size_t)(end - *bytes);
+    return !quoted ? end : *end == '"' ? end + 1 : NULL;
+}
+
+/* Reads a full row of plain cells, which is most rows of most files, without copying them.
  * Returns the start of the next line, or NULL to leave the row to libcsv. */
 static const char *read_plain_row(reading *self, table_place at, double *row)
 {
     const table *out = self->table;
-    const char stops[] = {out->separator, '\n', '"', '\0'};
     const char mark = out->decimal_mark == out->separator ? 0 : out->decimal_mark;
-    const char *c = at.text;
+    const char *c = at.text, *bytes = NULL;
+    size_t size = 0, blanks = 0;
     for (size_t j = 0; j < out->columns; j++) {
         char wanted = j + 1 < out->columns ? out->separator : '\n';
         const char *end = number_scan(c, mark, &row[j]);
         if (!end || *end != wanted) {
-            end = c + strcspn(c, stops);
-            if (*end != wanted || *c == '#')
+            end = find_cell(c, out->separator, &bytes, &size);
+            if (!end || *end != wanted || *at.text == '#')
                 return NULL;
-            self->scratch.size = 0;
-            base_append(&self->scratch, c, (size_t)(end - c));
-            const char *text = text_trim(self->scratch.data);
-            if (!*text)
-                return NULL;
-            row[j] = read_cell(self, text, at.line);
+            blanks += !read_bytes(self, bytes, size, at.line, &row[j]);
         }
         c = end + 1;
     }
-    return c;
+    return blanks == out->columns || (blanks && out->separator == ' ') ? NULL : c;
 }
 
 static bool read_record(reading *self, const table_record *record, qudrc_error *error)
@@ -108,7 +129,7 @@ static bool read_rows(reading *self, table_place start, qudrc_error *error)
     table_record record = {0};
     table_records_init(&records, start, out->separator);
     bool ok = true;
-    while (ok && *records.at.text) {
+    while (ok && *records.at.text && !records.too_wide && !records.open_quote) {
         const char *next = read_plain_row(self, records.at, out->cells + out->rows * out->columns);
         if (next) {
             out->lines[out->rows++] = records.at.line++;
@@ -117,7 +138,9 @@ static bool read_rows(reading *self, table_place start, qudrc_error *error)
             ok = read_record(self, &record, error);
         }
     }
-    if (records.open_quote)
+    if (records.too_wide)
+        ok = table_records_refuse_width(out->path, record.start.line, error);
+    else if (records.open_quote)
         ok = qudrc_fail(error, "%s:%zu: a quote opens here and is never closed", out->path,
                         record.start.line);
     table_record_free(&record);
@@ -163,7 +186,7 @@ static bool settle_mark(reading *self, qudrc_error *error)
 static bool check_last_row(const table *self, qudrc_error *error)
 {
     static const char *const labels[] = {"total", "total:", "totals", "grand total", "sum"};
-    for (size_t j = 0; j < self->columns; j++) {
+    for (size_t j = 0; self->rows && j < self->columns; j++) {
         const char *text = table_text(self, self->rows - 1, j);
         bool total = false;
         for (size_t k = 0; text && k < BASE_COUNT(labels); k++)
@@ -211,23 +234,30 @@ bool table_parse(table *self, const char *path, const char *text, const table_op
     *self = (table){.path = base_copy_text(path), .decimal_mark = "\0.,"[options->decimal]};
     reading state = {.table = self, .options = options};
     table_place start;
-    bool ok = table_layout_find(self, text, options, &start, error) &&
-              make_room(self, start.text, error) && read_rows(&state, start, error) &&
-              (self->rows || qudrc_fail(error, "%s has no rows of data", path)) &&
-              settle_mark(&state, error) && check_last_row(self, error);
+    bool libsvm = options->format == TABLE_FORMAT_LIBSVM ||
+                  (options->format == TABLE_FORMAT_AUTO && table_libsvm_detect(text));
+    bool ok = libsvm ? table_libsvm_parse(self, text, error)
+                     : table_layout_find(self, text, options, &start, error) &&
+                           make_room(self, start.text, error) && read_rows(&state, start, error) &&
+                           settle_mark(&state, error) && check_last_row(self, error);
+    ok = ok &&
+         (self->rows || options->may_be_empty || qudrc_fail(error, "%s has no rows of data", path));
     base_buffer_free(&state.scratch);
-    if (ok)
-        drop_index(self);
-    else
+    if (!ok) {
         table_free(self);
-    return ok;
+        return false;
+    }
+    drop_index(self);
+    table_index_names(self);
+    return true;
 }
 
 bool table_read(table *self, const char *path, const table_options *options, qudrc_error *error)
 {
     *self = (table){0};
     base_buffer text = {0};
-    bool ok = text_read(path, &text, error) && table_parse(self, path, text.data, options, error);
+    bool ok = text_read_lines(path, TABLE_LONGEST_LINE, &text, error) &&
+              table_parse(self, path, text.data, options, error);
     base_buffer_free(&text);
     return ok;
 }

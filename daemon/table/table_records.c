@@ -1,8 +1,10 @@
 #include "daemon/table/table_records.h"
 
+#include "daemon/table/table.h"
+
 #include <string.h>
 
-enum { CELL_BLOCK_BYTES = 4096 };
+enum { CELL_BLOCK_BYTES = 1 << 16, PIECE_BYTES = 1 << 20 };
 
 typedef struct {
     table_record *record;
@@ -44,21 +46,32 @@ void table_records_free(table_records *self)
     csv_free(&self->parser);
 }
 
+/* In pieces, so that a line of too many cells is given up early. */
+static void parse_line(table_records *self, const char *end, filling *fill)
+{
+    for (const char *c = self->at.text; c < end && fill->record->count <= TABLE_MOST_COLUMNS;) {
+        size_t size = BASE_MIN((size_t)(end - c), (size_t)PIECE_BYTES);
+        csv_parse(&self->parser, c, size, on_cell, on_end, fill);
+        c += size;
+    }
+    csv_parse(&self->parser, "\n", 1, on_cell, on_end, fill);
+    self->too_wide = fill->record->count > TABLE_MOST_COLUMNS;
+}
+
 static bool read_one(table_records *self, table_record *record)
 {
     filling fill = {.record = record, .skip_empty = self->separator == ' '};
     record->start = self->at;
     record->count = record->bytes.size = 0;
-    while (!fill.ended && *self->at.text) {
+    while (!fill.ended && *self->at.text && !self->too_wide &&
+           self->at.text - record->start.text <= TABLE_LONGEST_LINE) {
         const char *end = strchrnul(self->at.text, '\n');
-        size_t size = (size_t)(end - self->at.text);
-        csv_parse(&self->parser, self->at.text, size, on_cell, on_end, &fill);
-        csv_parse(&self->parser, "\n", 1, on_cell, on_end, &fill);
+        parse_line(self, end, &fill);
         self->at = (table_place){*end ? end + 1 : end, self->at.line + 1};
         self->open_quote = !fill.ended;
     }
     record->end = self->at;
-    return fill.ended;
+    return fill.ended && !self->too_wide;
 }
 
 bool table_records_next(table_records *self, table_record *record)
@@ -76,6 +89,13 @@ bool table_records_next(table_records *self, table_record *record)
         }
     }
     return true;
+}
+
+bool table_records_refuse_width(const char *path, size_t line, qudrc_error *error)
+{
+    return qudrc_fail(
+        error, "%s:%zu: the row has more than the limit of %d columns: check the file's line ends",
+        path, line, TABLE_MOST_COLUMNS);
 }
 
 void table_record_free(table_record *record)

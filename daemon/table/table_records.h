@@ -21,17 +21,21 @@ typedef struct {
 
 typedef struct {
     struct csv_parser parser;
-    char separator; /* a space stands for any run of them */
-    table_place at; /* the caller may move it to the start of another record */
-    bool open_quote;
+    char separator;  /* a space stands for any run of them */
+    table_place at;  /* the caller may move it to the start of another record */
+    bool open_quote; /* to the end, or for more than TABLE_LONGEST_LINE */
+    bool too_wide;   /* a record had more than TABLE_MOST_COLUMNS cells */
 } table_records;
 
 void table_records_init(table_records *self, table_place start, char separator);
 void table_records_free(table_records *self);
 
 /* Reads the next record that is not empty into *record, which starts as {0} and can be reused.
- * False at the end; open_quote then tells whether a quote from record->start on was left open. */
+ * False at the end, or with open_quote or too_wide, which are about the record from record->start.
+ */
 bool table_records_next(table_records *self, table_record *record);
 void table_record_free(table_record *record);
+
+bool table_records_refuse_width(const char *path, size_t line, qudrc_error *error);
 
 #endif

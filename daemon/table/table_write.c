@@ -37,6 +37,15 @@ static void write_cell(const table *self, size_t row, size_t column, FILE *out)
     }
 }
 
+static void write_entries(const table_entries *sparse, size_t row, FILE *out)
+{
+    char number[NUMBER_TEXT_BYTES];
+    for (size_t k = sparse->starts[row]; k < sparse->starts[row + 1]; k++) {
+        number_format(sparse->values[k], number);
+        fprintf(out, " %u:%s", (unsigned)sparse->indices[k], number);
+    }
+}
+
 void table_write(const table *self, const size_t *rows, size_t count, FILE *out)
 {
     for (size_t j = 0; self->names && j < self->columns; j++) {
@@ -46,6 +55,8 @@ void table_write(const table *self, const size_t *rows, size_t count, FILE *out)
     for (size_t i = 0; i < count; i++) {
         for (size_t j = 0; j < self->columns; j++) {
             write_cell(self, rows[i], j, out);
+            if (self->sparse.starts)
+                write_entries(&self->sparse, rows[i], out);
             fputc(j + 1 < self->columns ? ',' : '\n', out);
         }
     }

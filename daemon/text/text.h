@@ -10,6 +10,11 @@
  * is a string that the caller frees with base_buffer_free; on failure there is nothing to free. */
 bool text_read(const char *path, base_buffer *text, qudrc_error *error);
 
+/* The same, but they stop at a line, or a file, of more than so many bytes, a whole number of MiB.
+ */
+bool text_read_lines(const char *path, size_t longest, base_buffer *text, qudrc_error *error);
+bool text_read_at_most(const char *path, size_t most_bytes, base_buffer *text, qudrc_error *error);
+
 /* The same for bytes in memory, which it replaces or frees. path is for messages. */
 bool text_decode(const char *path, base_buffer *text, qudrc_error *error);
 

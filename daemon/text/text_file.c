@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { READ_BYTES = 1 << 16, END_OF_FILE_MARK = 0x1a };
+enum { READ_BYTES = 1 << 16, PIECE_BYTES = 4 << 20, END_OF_FILE_MARK = 0x1a };
 
 static bool starts_with(const base_buffer *text, const char *bytes, size_t size)
 {
@@ -159,8 +159,25 @@ bool text_decode(const char *path, base_buffer *text, qudrc_error *error)
     return ok;
 }
 
-/* Sets errno on failure. */
-static bool read_all(int file, base_buffer *text)
+/* Moves *start, the start of a line, as far on as it can. False at a line that is too long. */
+static bool pass_lines(const base_buffer *text, size_t longest, size_t *start)
+{
+    while (text->size - *start > longest) {
+        const char *from = text->data + *start, *end = memrchr(from, '\n', longest + 1);
+        end = end ? end : memrchr(from, '\r', longest + 1);
+        if (!end)
+            return false;
+        *start = (size_t)(end + 1 - text->data);
+    }
+    return true;
+}
+
+typedef struct {
+    size_t line, file;
+} limits;
+
+/* Sets errno on failure: E2BIG for a line that is too long, EFBIG for a file. */
+static bool read_all(int file, limits most, base_buffer *text)
 {
     struct stat status;
     if (fstat(file, &status) != 0)
@@ -169,33 +186,59 @@ static bool read_all(int file, base_buffer *text)
         errno = EINVAL;
         return false;
     }
-    errno = ENOMEM;
-    if ((uint64_t)status.st_size > SIZE_MAX / 2)
+    errno = most.file < SIZE_MAX ? EFBIG : ENOMEM;
+    if ((uint64_t)status.st_size > BASE_MIN(most.file, SIZE_MAX / 2))
         return false;
     text->capacity = (size_t)status.st_size + 2;
     text->data = memory_large(text->capacity, 1);
-    while (text->data) {
+    for (size_t line = 0; text->data;) {
         char *end = base_reserve(text, 1);
-        ssize_t got = read(file, end, text->capacity - text->size - 1);
+        ssize_t got =
+            read(file, end, BASE_MIN(text->capacity - text->size - 1, (size_t)PIECE_BYTES));
         if (got == 0)
             return true;
         if (got < 0 && errno != EINTR)
             return false;
         text->size += (size_t)BASE_MAX(got, 0);
+        errno = text->size > most.file ? EFBIG : E2BIG;
+        if (text->size > most.file || !pass_lines(text, most.line, &line))
+            return false;
     }
     return false;
 }
 
-bool text_read(const char *path, base_buffer *text, qudrc_error *error)
+static bool read_within(const char *path, limits most, base_buffer *text, qudrc_error *error)
 {
     int file = open(path, O_RDONLY | O_CLOEXEC);
-    bool ok = file >= 0 && read_all(file, text);
-    if (!ok) {
+    bool ok = file >= 0 && read_all(file, most, text);
+    if (!ok && errno == E2BIG)
+        qudrc_fail(error,
+                   "%s has a line of more than the limit of %zu MiB: check the file's line ends",
+                   path, most.line >> 20);
+    else if (!ok && errno == EFBIG)
+        qudrc_fail(error, "%s is larger than the limit of %zu MiB: check that it is the right file",
+                   path, most.file >> 20);
+    else if (!ok)
         qudrc_fail(error, "cannot read %s: %s", path,
                    errno == EINVAL ? "it is a device, not a file" : strerror(errno));
+    if (!ok)
         base_buffer_free(text);
-    }
     if (file >= 0)
         close(file);
     return ok && text_decode(path, text, error);
+}
+
+bool text_read(const char *path, base_buffer *text, qudrc_error *error)
+{
+    return read_within(path, (limits){SIZE_MAX, SIZE_MAX}, text, error);
+}
+
+bool text_read_lines(const char *path, size_t longest, base_buffer *text, qudrc_error *error)
+{
+    return read_within(path, (limits){longest, SIZE_MAX}, text, error);
+}
+
+bool text_read_at_most(const char *path, size_t most_bytes, base_buffer *text, qudrc_error *error)
+{
+    return read_within(path, (limits){SIZE_MAX, most_bytes}, text, error);
 }

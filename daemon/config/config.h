@@ -51,12 +51,17 @@ typedef enum {
     CONFIG_HUBER,
     CONFIG_PLUGIN,
     CONFIG_PROCESS,
+    CONFIG_POISSON,
+    CONFIG_MULTINOMIAL,
 } config_cost_type;
 
 typedef struct {
     config_cost_type type;
     char *data, *target, *positive;
-    text_list columns, ignore;
+    char *weights, *offset, *exposure; /* columns */
+    text_list columns, ignore, categorical;
+    table_format format;
+    uint32_t min_rows;
     table_header header;
     table_decimal decimal;
     bool drop_missing, intercept;

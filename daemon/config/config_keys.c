@@ -50,6 +50,7 @@ static bool choose(const char *const *words, const char *text, int *choice, qudr
 CHOICE(cost_type, config_cost_type, CONFIG_QUADRATIC, COST_NAMES);
 CHOICE(header, table_header, 0, "auto", "yes", "no");
 CHOICE(decimal, table_decimal, 0, "auto", "point", "comma");
+CHOICE(format, table_format, 0, "table", "libsvm", "auto");
 CHOICE(missing, bool, 0, "error", "drop");
 CHOICE(variables, bool, 0, "same", "union");
 CHOICE(preset, bool, 0, "none", "paper");
@@ -59,7 +60,7 @@ CHOICE(start, bool, 0, "zero", "random");
 
 const char *config_cost_name(config_cost_type type)
 {
-    static const char *const names[] = {"none", COST_NAMES};
+    static const char *const names[] = {"none", COST_NAMES, "poisson", "multinomial"};
     return names[type];
 }
 
@@ -85,6 +86,7 @@ NUMBER(positive, double, value > 0, "a number above 0");
 NUMBER(seconds, double, value >= 0 && value <= LONGEST_SECONDS, "a number of seconds, 0 for never");
 NUMBER(relaxation, double, value > 0 && value <= 1, "a number above 0 and at most 1");
 NUMBER(rounds, uint32_t, whole_up_to(value, UINT32_MAX), "a whole number from 1 to 4294967295");
+NUMBER(count, uint32_t, value == 0 || whole_up_to(value, UINT32_MAX), "a whole number, 0 or more");
 NUMBER(nodes, uint32_t, whole_up_to(value, QUDRC_MAX_NODES), "a whole number from 1 to 4096");
 static_assert(QUDRC_MAX_NODES == 4096, "the message above gives the limit");
 
@@ -278,6 +280,9 @@ const config_key config_keys[] = {
     {"cost.positive", &text_kind, offsetof(config, cost.positive)},
     {"cost.columns", &texts_kind, offsetof(config, cost.columns)},
     {"cost.ignore", &texts_kind, offsetof(config, cost.ignore)},
+    {"cost.categorical", &texts_kind, offsetof(config, cost.categorical)},
+    {"cost.min_rows", &count_kind, offsetof(config, cost.min_rows)},
+    {"cost.format", &format_kind, offsetof(config, cost.format)},
     {"cost.header", &header_kind, offsetof(config, cost.header)},
     {"cost.decimal", &decimal_kind, offsetof(config, cost.decimal)},
     {"cost.missing", &missing_kind, offsetof(config, cost.drop_missing)},
@@ -306,9 +311,9 @@ static_assert(BASE_COUNT(config_keys) <= 64, "config.given has a bit for each ke
 
 void config_set_defaults(config *self)
 {
-    *self =
-        (config){.node = {.listen = {.text = base_copy_text("*:7400"), .port = CONFIG_DEFAULT_PORT},
-                          .timeout = 300},
-                 .cost = {.intercept = true, .threshold = 1, .timeout = 3600},
-                 .solver = qudrc_solver_defaults()};
+    *self = (config){
+        .node = {.listen = {.text = base_copy_text("*:7400"), .port = CONFIG_DEFAULT_PORT},
+                 .timeout = 300},
+        .cost = {.format = TABLE_FORMAT_AUTO, .intercept = true, .threshold = 1, .timeout = 3600},
+        .solver = qudrc_solver_defaults()};
 }

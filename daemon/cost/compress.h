@@ -2,9 +2,10 @@
 #ifndef QUDRC_COST_COMPRESS_H
 #define QUDRC_COST_COMPRESS_H
 
-#include "daemon/dataset/dataset.h"
+#include "proto/base/base.h"
 
-/* Replaces the rows by width + 1 rows that have the same sum of squared residuals at every z. */
-void compress_rows(dataset *data);
+/* Returns n + 1 rows, then their targets, that have the same sum of squared residuals at every z.
+ */
+double *compress_rows(const double *features, const double *targets, size_t rows, size_t n);
 
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/cost/cost.h"
 
+#include <math.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -10,6 +11,42 @@ void cost_close(cost *self)
     text_list_free(&self->names);
     base_buffer_free(&self->summary);
     *self = (cost){0};
+}
+
+static bool is_bounded(const qudrc_problem *problem, size_t j)
+{
+    return !(problem->intercept && j + 1 == problem->dimension) &&
+           !(problem->unpenalised && problem->unpenalised[j]);
+}
+
+static bool spread(const config_numbers *given, const char *key, double none,
+                   const qudrc_problem *problem, double *out, qudrc_error *error)
+{
+    size_t count = 0;
+    for (size_t j = 0; j < problem->dimension; j++) {
+        size_t k = given->count == 1 ? 0 : count;
+        out[j] = is_bounded(problem, j) && k < given->count ? given->items[k] : none;
+        count += is_bounded(problem, j);
+    }
+    return given->count <= 1 || given->count == count ||
+           qudrc_fail(
+               error, "%s has %zu numbers: give one, or one for each of the %zu coefficients%s",
+               key, given->count, count, problem->intercept ? " (the intercept has no bound)" : "");
+}
+
+bool cost_spread_bounds(const config_cost *settings, qudrc_problem *problem, double **storage,
+                        qudrc_error *error)
+{
+    if (!settings->lower.count && !settings->upper.count)
+        return true;
+    double *lower = *storage = base_resize(*storage, 2 * problem->dimension, sizeof(double));
+    double *upper = lower + problem->dimension;
+    if (!spread(&settings->lower, "cost.lower", -INFINITY, problem, lower, error) ||
+        !spread(&settings->upper, "cost.upper", INFINITY, problem, upper, error))
+        return false;
+    problem->lower = settings->lower.count ? lower : NULL;
+    problem->upper = settings->upper.count ? upper : NULL;
+    return true;
 }
 
 void cost_mix(cost *self, const void *bytes, size_t size)

@@ -1,11 +1,10 @@
 /* cost.type = least_squares, logistic and huber: the sum of a loss over a table's rows. Each pass
  * takes the rows in blocks that stay in the cache, so the table is read from memory once. */
+#include "daemon/cost/regression.h"
+
 #include "daemon/cost/compress.h"
-#include "daemon/cost/cost.h"
 #include "daemon/cost/loss.h"
 #include "daemon/minimise/matrix.h"
-#include "daemon/minimise/newton.h"
-#include "daemon/text/number.h"
 
 #include <cblas.h>
 #include <math.h>
@@ -21,16 +20,8 @@ enum {
 
 #define SLACK 1e-4 /* on a large table, it saves two passes in three */
 
-typedef struct {
-    const config_cost *kind;
-    dataset data;
-    base_buffer loss_name;
-    factor_rows wide;
-    newton solver;
-} regression;
-
 /* The predictions of the block of rows from first on. Returns how many there are. */
-static size_t predict_block(const dataset *data, size_t first, const double *x, double *out)
+static size_t predict_block(const regression_rows *data, size_t first, const double *x, double *out)
 {
     size_t count = BASE_MIN(data->rows - first, (size_t)BLOCK_ROWS);
     int n = (int)data->width;
@@ -43,7 +34,7 @@ static size_t predict_block(const dataset *data, size_t first, const double *x, 
 static double evaluate(void *context, const double *x, double *gradient)
 {
     const regression *self = context;
-    const dataset *data = &self->data;
+    const regression_rows *data = &self->data;
     int n = (int)data->width;
     double sum = 0, slopes[BLOCK_ROWS];
     memset(gradient, 0, data->width * sizeof(double));
@@ -147,46 +138,24 @@ static double value(void *context, const double *z)
     return newton_value(&((regression *)context)->solver, z);
 }
 
-static void release(void *context)
+qudrc_cost regression_cost(regression *self, const config_cost *kind)
 {
-    regression *self = context;
-    newton_free(&self->solver);
-    dataset_free(&self->data);
-    base_buffer_free(&self->loss_name);
-    free(self->wide.weights);
-    free(self);
+    return (qudrc_cost){self, kind->type == CONFIG_LEAST_SQUARES, minimise, curvature, value};
 }
 
-static void describe(cost *out, regression *self)
+void regression_init(regression *self, cost *out, const config_cost *kind, regression_rows rows)
 {
-    const dataset *data = &self->data;
-    base_printf(&self->loss_name, "%s", config_cost_name(self->kind->type));
-    if (self->kind->type == CONFIG_HUBER) {
-        char threshold[NUMBER_TEXT_BYTES];
-        number_format(self->kind->threshold, threshold);
-        base_printf(&self->loss_name, " with threshold %s", threshold);
+    *self = (regression){.kind = kind, .data = rows};
+    regression_rows *data = &self->data;
+    bool quadratic = kind->type == CONFIG_LEAST_SQUARES;
+    if (quadratic && data->rows > 2 * data->width &&
+        data->rows * data->width > COMPRESS_FROM_CELLS) {
+        self->compressed = compress_rows(rows.features, rows.targets, rows.rows, rows.width);
+        data->rows = rows.width + 1;
+        data->features = self->compressed;
+        data->targets = self->compressed + data->rows * data->width;
     }
-    out->problem.loss = self->loss_name.data;
-    out->problem.target = data->target;
-    base_printf(&out->summary, "rows       %zu, with %zu dropped\n", data->rows, data->dropped);
-    base_printf(&out->summary, "target     %s\n", data->target ? data->target : "(unnamed)");
-    if (self->kind->type != CONFIG_LOGISTIC)
-        return;
-    out->problem.positive_label = data->labels.positive.normal;
-    out->problem.negative_label = label_negative(&data->labels);
-    size_t positives = (size_t)cblas_dasum((int)data->rows, data->targets, 1);
-    base_printf(&out->summary, "labels     %zu positive (%s), %zu negative (%s)\n", positives,
-                data->labels.positive.normal, data->rows - positives,
-                positives < data->rows ? data->labels.negative.normal : "not seen");
-}
-
-static void prepare_solver(cost *out, regression *self)
-{
-    dataset *data = &self->data;
-    bool quadratic = out->problem.cost.quadratic;
-    if (quadratic && data->rows > 2 * data->width && data->rows * data->width > COMPRESS_FROM_CELLS)
-        compress_rows(data);
-    bool wide = data->rows < data->width && data->width >= WIDE_FROM_COLUMNS;
+    bool wide = data->rows && data->rows < data->width && data->width >= WIDE_FROM_COLUMNS;
     if (wide)
         self->wide =
             (factor_rows){data->rows, data->features, base_alloc(data->rows, sizeof(double))};
@@ -206,30 +175,10 @@ static void prepare_solver(cost *out, regression *self)
                   .wide_hessian = wide ? wide_hessian : NULL});
 }
 
-bool cost_open_regression(cost *out, const config *settings, qudrc_error *error)
+void regression_free(regression *self)
 {
-    regression *self = base_alloc(1, sizeof *self);
-    self->kind = &settings->cost;
-    out->problem.cost =
-        (qudrc_cost){self, self->kind->type == CONFIG_LEAST_SQUARES, minimise, curvature, value};
-    out->close = release;
-    table from;
-    table_options options = config_table_options(self->kind);
-    bool ok = table_read(&from, self->kind->data, &options, error) &&
-              dataset_take(&self->data, &from, self->kind, error);
-    if (ok)
-        cost_describe_table(out, &from);
-    table_free(&from);
-    if (!ok)
-        return false;
-    dataset *data = &self->data;
-    out->problem.dimension = data->width;
-    out->names = data->names;
-    data->names = (text_list){0};
-    describe(out, self);
-    cost_mix_text(out, self->loss_name.data);
-    cost_mix(out, data->features, data->rows * data->width * sizeof(double));
-    cost_mix(out, data->targets, data->rows * sizeof(double));
-    prepare_solver(out, self);
-    return true;
+    newton_free(&self->solver);
+    free(self->compressed);
+    free(self->wide.weights);
+    *self = (regression){0};
 }

@@ -16,7 +16,7 @@ struct setup_parts {
     cost cost;
     uint8_t key[QUDRC_KEY_BYTES];
     const char **out_labels;
-    double *lower, *upper;
+    double *bounds;
     base_buffer refusal;
 };
 
@@ -34,7 +34,9 @@ static void warn_of_unused_keys(const config *settings)
                 {"cost.columns", TABLES},
                 {"cost.ignore", TABLES},
                 {"cost.missing", TABLES},
-
+                {"cost.categorical", TABLES},
+                {"cost.format", TABLES},
+                {"cost.min_rows", TABLES},
                 {"cost.positive", 1 << CONFIG_LOGISTIC},
                 {"cost.threshold", 1 << CONFIG_HUBER},
                 {"cost.library", 1 << CONFIG_PLUGIN},
@@ -76,24 +78,6 @@ static bool has_intercept(const config *settings, const qudrc_problem *problem)
     return problem->names && text_same(problem->names[problem->dimension - 1], "intercept");
 }
 
-static bool spread_bounds(const config_numbers *given, const char *key, double none,
-                          const qudrc_problem *problem, double **out, qudrc_error *error)
-{
-    size_t count = problem->dimension - problem->intercept;
-    if (!given->count)
-        return true;
-    if (given->count != 1 && given->count != count)
-        return qudrc_fail(error,
-                          "%s has %zu numbers: give one, or one for each of the %zu "
-                          "coefficients%s",
-                          key, given->count, count,
-                          problem->intercept ? " (the intercept has no bound)" : "");
-    *out = base_alloc(problem->dimension, sizeof(double));
-    for (size_t j = 0; j < problem->dimension; j++)
-        (*out)[j] = j < count ? given->items[given->count == 1 ? 0 : j] : none;
-    return true;
-}
-
 static bool fill_problem(setup *self, qudrc_error *error)
 {
     const config_cost *given = &self->config.cost;
@@ -104,16 +88,14 @@ static bool fill_problem(setup *self, qudrc_error *error)
     problem->partial = self->config.cluster.partial;
     problem->l2 = given->l2;
     problem->l1 = given->l1;
-    if (!spread_bounds(&given->lower, "cost.lower", -INFINITY, problem, &parts->lower, error) ||
-        !spread_bounds(&given->upper, "cost.upper", INFINITY, problem, &parts->upper, error))
+    if (!cost_spread_bounds(given, problem, &parts->bounds, error) && !parts->cost.provisional)
         return false;
-    problem->lower = parts->lower;
-    problem->upper = parts->upper;
     double penalties[] = {problem->l2, problem->l1, problem->intercept};
     cost_mix(&parts->cost, penalties, sizeof penalties);
     cost_mix(&parts->cost, given->lower.items, given->lower.count * sizeof(double));
     cost_mix(&parts->cost, given->upper.items, given->upper.count * sizeof(double));
     self->fingerprint = parts->cost.fingerprint;
+    self->rows = parts->cost.rows;
     self->quick = parts->cost.quick;
     return true;
 }
@@ -242,6 +224,13 @@ bool setup_check(const setup *self, FILE *out, qudrc_error *error)
     return !own->check || own->check(own->problem.cost.self, out, error);
 }
 
+void setup_describe(const setup *self, json_t *description)
+{
+    const cost *own = self->parts ? &self->parts->cost : NULL;
+    if (own && own->describe)
+        own->describe(own->problem.cost.self, description);
+}
+
 void setup_abort(setup *self)
 {
     cost *own = &self->parts->cost;
@@ -257,8 +246,7 @@ void setup_free(setup *self)
     cost_close(&self->parts->cost);
     sodium_memzero(self->parts->key, sizeof self->parts->key);
     free(self->parts->out_labels);
-    free(self->parts->lower);
-    free(self->parts->upper);
+    free(self->parts->bounds);
     base_buffer_free(&self->parts->refusal);
     free(self->parts);
     config_free(&self->config);

@@ -6,6 +6,7 @@
 #include "daemon/config/config.h"
 #include "proto/qudrc.h"
 
+#include <jansson.h>
 #include <stdio.h>
 
 typedef struct {
@@ -14,6 +15,7 @@ typedef struct {
     uint64_t fingerprint;  /* of the cost's settings and data: tells a stale checkpoint */
     bool quick;            /* a local solve is bounded and takes well under a millisecond */
     struct setup_parts *parts;
+    size_t rows; /* of a table, that count */
 } setup;
 
 /* overrides are SECTION.KEY=VALUE, as given to --set. Prints warnings to standard error. */
@@ -27,6 +29,9 @@ setup *setup_load_or_refuse(const char *path, const char *const *overrides, size
 
 /* For --check: says what was understood, and tests a plugin's gradient. */
 bool setup_check(const setup *self, FILE *out, qudrc_error *error);
+
+/* Adds to a result's `cost` what the solve that has just ended agreed on, as a table's levels. */
+void setup_describe(const setup *self, json_t *description);
 
 /* Makes a local solve that is running on another thread, and all later ones, fail soon, and ends
  * the child of a process cost. Safe in a signal handler. */

@@ -1,223 +1,101 @@
 #include "daemon/dataset/dataset.h"
 
+#include "daemon/dataset/assumed.h"
+#include "daemon/dataset/rows.h"
 #include "daemon/text/number.h"
 
 #include <math.h>
-#include <string.h>
 
-#define LARGEST_CELL 1e100 /* sums of squares stay finite */
-
-enum { ROWS_TO_SUSPECT_COUNTER = 20 };
-
-static const char INTERCEPT[] = "intercept";
-
-typedef struct {
-    size_t target;
-    size_t count, *features;
-} selection;
-
-bool dataset_number(const table *from, size_t row, size_t column, double *value, const char *cure,
-                    qudrc_error *error)
+static dataset_column describe_column(const table *from, size_t column, const choice *chosen,
+                                      const survey *kinds)
 {
-    *value = from->cells[row * from->columns + column];
-    if (fabs(*value) <= LARGEST_CELL)
-        return true;
-    const char *text = table_text(from, row, column);
-    bool truth = false;
-    if (text && text_truth(text, &truth)) {
-        *value = truth;
-        return true;
-    }
-    if (!error)
-        return false;
-    base_buffer place = {0};
-    base_printf(&place, "%s:%zu: column %zu", from->path, from->lines[row],
-                from->index_columns + column + 1);
-    if (from->names)
-        base_printf(&place, " (\"%.80s\")", from->names[column]);
-    if (!text)
-        qudrc_fail(error, "%s: %g is too large: the limit is %g", place.data, *value, LARGEST_CELL);
-    else if (!*text)
-        qudrc_fail(error, "%s: the cell is empty: %s", place.data, cure);
-    else if (number_parse_spelled(text, from->decimal_mark == '.' ? ',' : '.', value))
-        qudrc_fail(error,
-                   "%s: \"%s\" is not a number where the decimal mark is \"%c\": use one "
-                   "mark throughout, or set cost.decimal",
-                   place.data, text, from->decimal_mark);
-    else
-        qudrc_fail(error, "%s: \"%.80s\" is not a finite number: %s", place.data, text, cure);
-    base_buffer_free(&place);
-    return false;
-}
-
-static bool choose_target(const table *from, const config_cost *settings, const bool *ignored,
-                          size_t *target, qudrc_error *error)
-{
-    if (!table_find_target(from, settings->target, target, error))
-        return false;
-    while (!settings->target && *target > 0 && ignored[*target])
-        --*target;
-    return !ignored[*target] ||
-           qudrc_fail(error, "cost.ignore names the target of %s: remove it there", from->path);
-}
-
-static bool choose_features(const table *from, const config_cost *settings, bool *taken,
-                            selection *chosen, qudrc_error *error)
-{
-    taken[chosen->target] = true;
-    for (size_t j = 0; !settings->columns.count && j < from->columns; j++)
-        if (!taken[j])
-            chosen->features[chosen->count++] = j;
-    for (size_t i = 0, j = 0; i < settings->columns.count; i++) {
-        if (!table_find(from, "cost.columns", settings->columns.items[i], &j, error))
-            return false;
-        if (j == chosen->target && !settings->target)
-            return qudrc_fail(error,
-                              "cost.columns: \"%s\" is the last column of %s, and so the "
-                              "target: set cost.target",
-                              settings->columns.items[i], from->path);
-        if (!taken[j])
-            chosen->features[chosen->count++] = j;
-        taken[j] = true;
-    }
-    return chosen->count || settings->intercept ||
-           qudrc_fail(error, "%s has no column to predict from", from->path);
-}
-
-static bool choose(const table *from, const config_cost *settings, selection *chosen,
-                   qudrc_error *error)
-{
-    bool *taken = base_alloc(from->columns, sizeof(bool));
-    bool ok = true;
-    /* One cost.ignore may serve a cluster in which only some tables have the column. */
-    for (size_t i = 0, j = 0; ok && i < settings->ignore.count; i++) {
-        const char *name = settings->ignore.items[i];
-        bool found = false;
-        for (size_t k = 0; from->names && k < from->columns; k++)
-            if (text_same(from->names[k], name))
-                found = taken[k] = true;
-        if (!found && table_find(from, "cost.ignore", name, &j, error))
-            taken[j] = true;
-        else if (!found && (ok = from->names != NULL))
-            text_warn("%s", error->message);
-    }
-    ok = ok && choose_target(from, settings, taken, &chosen->target, error) &&
-         choose_features(from, settings, taken, chosen, error);
-    free(taken);
-    return ok;
-}
-
-static int compare_names(const void *a, const void *b)
-{
-    return strcasecmp(*(char *const *)a, *(char *const *)b);
+    return (dataset_column){.name = choice_column_name(from, column),
+                            .coded = survey_coded(kinds, column),
+                            .declared = chosen->categorical[column],
+                            .dates = survey_dates(kinds, column)};
 }
 
 static bool check_distinct(const dataset *self, const char *path, qudrc_error *error)
 {
-    size_t count = self->names.count;
-    char **sorted = base_copy(self->names.items, count, sizeof(char *));
-    qsort(sorted, count, sizeof(char *), compare_names);
+    table_texts seen = {0};
+    table_texts_add(&seen, self->target ? self->target : "");
     bool ok = true;
-    for (size_t j = 0; ok && j < count; j++) {
-        if ((j && text_same(sorted[j - 1], sorted[j])) || text_same(self->target, sorted[j]))
-            ok = qudrc_fail(error,
-                            "%s has two columns named \"%s\"%s: rename one, or leave it out "
-                            "with cost.ignore",
-                            path, sorted[j],
-                            text_same(sorted[j], INTERCEPT) ? " (cost.intercept adds one)" : "");
+    for (size_t k = 0; ok && k < self->column_count + self->intercept; k++) {
+        const char *name = k < self->column_count ? self->columns[k].name : "intercept";
+        char *key = text_fold(name);
+        ok = table_texts_add(&seen, key) == k + 1 ||
+             qudrc_fail(error,
+                        "%s has two columns named \"%s\"%s: rename one, or leave it out with "
+                        "cost.ignore",
+                        path, name, k == self->column_count ? " (cost.intercept adds one)" : "");
+        free(key);
     }
-    free(sorted);
+    table_texts_free(&seen);
     return ok;
 }
 
-static bool take_names(dataset *self, const table *from, const selection *chosen, bool intercept,
-                       qudrc_error *error)
+static bool take_columns(dataset *self, const table *from, const choice *chosen,
+                         const survey *kinds, qudrc_error *error)
 {
+    self->columns = base_alloc(chosen->count, sizeof *self->columns);
     for (size_t k = 0; k < chosen->count; k++) {
         size_t j = chosen->features[k];
-        if (!from->names[j][0])
+        self->columns[self->column_count++] = describe_column(from, j, chosen, kinds);
+        self->coded += self->columns[k].coded;
+        if (!self->columns[k].name[0])
             return qudrc_fail(error,
                               "%s: a column has no name: name it, or leave it out with "
                               "cost.ignore = %zu",
                               from->path, j + 1);
-        /* Nodes match names in any ASCII case; other letters must arrive in one case. */
-        char *name = text_fold_beyond_ascii(from->names[j]);
-        text_list_add(&self->names, name);
-        free(name);
     }
-    if (intercept)
-        text_list_add(&self->names, INTERCEPT);
-    self->target = text_fold(from->names[chosen->target]);
-    if (!check_distinct(self, from->path, error))
-        return false;
-    if (!*self->target) {
-        free(self->target);
-        self->target = NULL;
-    }
-    return true;
+    self->width = chosen->count - self->coded + self->intercept;
+    self->outcome = describe_column(from, chosen->parts[CHOICE_TARGET], chosen, kinds);
+    if (!from->names || !self->outcome.name[0])
+        return !from->names || check_distinct(self, from->path, error);
+    self->target = text_fold(self->outcome.name);
+    return check_distinct(self, from->path, error);
 }
 
-static void warn_of_counter(const table *from, const config_cost *settings, const selection *chosen)
+/* Keeps the levels that are in use, and returns their new codes, for the caller to free. */
+static uint16_t *keep_levels(dataset_column *column, const levels *found, const bool *used)
 {
-    if (settings->columns.count || !chosen->count || chosen->features[0] != 0 ||
-        from->rows < ROWS_TO_SUSPECT_COUNTER)
-        return;
-    for (size_t i = 1; i < from->rows; i++)
-        if (from->cells[i * from->columns] != from->cells[0] + (double)i)
-            return;
-    text_warn("%s: the first column counts the rows, and is used as a feature: if it is an index, "
-              "set cost.ignore = %s",
-              from->path, from->names ? from->names[0] : "1");
-}
-
-/* Whether the row's numbers, and its label if it has one, are all there. */
-static bool read_numbers(dataset *self, const table *from, const selection *chosen, size_t row,
-                         double *features, qudrc_error *error)
-{
-    static const char cure[] = "mend it, leave the column out with cost.ignore, or skip such rows "
-                               "with cost.missing = drop";
-    const double *cells = from->cells + row * from->columns;
-    for (size_t k = 0; k < chosen->count; k++) {
-        features[k] = cells[chosen->features[k]];
-        if (!(fabs(features[k]) <= LARGEST_CELL) &&
-            !dataset_number(from, row, chosen->features[k], &features[k], cure, error))
-            return false;
+    uint16_t *codes = base_alloc(found->spellings.count, sizeof *codes);
+    for (size_t code = 0; code < found->spellings.count; code++) {
+        codes[code] = (uint16_t)column->levels.count;
+        if (used[code])
+            text_list_add(&column->levels, found->spellings.items[code]);
     }
-    if (self->labels.positive.normal && !label_is_missing(&self->labels, from, row, chosen->target))
-        return true;
-    return dataset_number(from, row, chosen->target, &self->targets[self->rows],
-                          "mend it, check cost.target and cost.type, or skip such rows with "
-                          "cost.missing = drop",
-                          error);
+    return codes;
 }
 
-/* A row of features is never longer than the table's row, so it is written over it. */
-static bool take_rows(dataset *self, table *from, const selection *chosen, bool drop,
-                      qudrc_error *error)
+/* A level that only dropped rows had is no level. */
+static void take_levels(dataset *self, const choice *chosen, const survey *kinds)
 {
-    double *row = base_alloc(chosen->count + 1, sizeof(double));
-    row[chosen->count] = 1;
-    qudrc_error first_gap = {0};
-    bool ok = true;
-    for (size_t i = 0; ok && i < from->rows; i++) {
-        if (!read_numbers(self, from, chosen, i, row, self->dropped ? NULL : &first_gap)) {
-            self->dropped++;
-            ok = drop || qudrc_fail(error, "%s", first_gap.message);
+    uint16_t *first = self->codes;
+    for (size_t k = 0; k < self->column_count; k++) {
+        if (!self->columns[k].coded)
             continue;
-        }
-        if (self->labels.positive.normal) {
-            bool positive = false;
-            ok = label_read(&self->labels, from, i, chosen->target, &positive, error);
-            self->targets[self->rows] = positive;
-        }
-        memcpy(from->cells + self->rows++ * self->width, row, self->width * sizeof(double));
+        bool used[LEVELS_MOST] = {0};
+        for (size_t i = 0; i < self->rows; i++)
+            used[first[i * self->coded]] = true;
+        uint16_t *codes =
+            keep_levels(&self->columns[k], &kinds->columns[chosen->features[k]]->found, used);
+        for (size_t i = 0; self->dropped && i < self->rows; i++)
+            first[i * self->coded] = codes[first[i * self->coded]];
+        free(codes);
+        first++;
     }
-    free(row);
-    self->features = from->cells;
-    from->cells = NULL;
-    self->dropped += from->short_rows;
-    return ok && (self->rows ||
-                  qudrc_fail(error, "no row is complete; the first: %s", first_gap.message));
+}
+
+static void take_classes(dataset *self, const levels *found)
+{
+    bool used[LEVELS_MOST] = {0};
+    for (size_t i = 0; i < self->rows; i++)
+        used[(size_t)self->targets[i]] = true;
+    uint16_t *codes = keep_levels(&self->outcome, found, used);
+    for (size_t i = 0; i < self->rows; i++)
+        self->targets[i] = codes[(size_t)self->targets[i]];
+    free(codes);
 }
 
 /* A node with one class of text could not tell by itself which class it holds. */
@@ -235,34 +113,97 @@ static bool check_positive(const dataset *self, const table *from, const config_
                       from->path, negative->spelling);
 }
 
+static bool check_settings(const config_cost *settings, qudrc_error *error)
+{
+    return settings->type != CONFIG_MULTINOMIAL || !(settings->offset || settings->exposure) ||
+           qudrc_fail(error, "multinomial has a predictor for each class, so no offset: remove %s",
+                      settings->offset ? "cost.offset" : "cost.exposure");
+}
+
+static bool take(dataset *self, table *from, const choice *chosen, const config_cost *settings,
+                 qudrc_error *error)
+{
+    for (size_t i = 0; i < chosen->warnings.count; i++)
+        text_warn("%s", chosen->warnings.items[i]);
+    cell_reader cells;
+    cell_reader_init(&cells, from);
+    survey kinds = {0};
+    bool ok = survey_make(&kinds, &cells, chosen, settings, error) &&
+              take_columns(self, from, chosen, &kinds, error);
+    if (ok)
+        assumed_of_columns(from, chosen, &kinds, settings);
+    ok = ok && rows_take(self, from, &cells, chosen, &kinds, settings, error) &&
+         check_positive(self, from, settings, error);
+    if (ok)
+        take_levels(self, chosen, &kinds);
+    if (ok && self->outcome.coded)
+        take_classes(self, &kinds.columns[chosen->parts[CHOICE_TARGET]]->found);
+    survey_free(&kinds);
+    cell_reader_free(&cells);
+    return ok;
+}
+
 bool dataset_take(dataset *self, table *from, const config_cost *settings, qudrc_error *error)
 {
-    *self = (dataset){.targets = base_alloc(from->rows, sizeof(double))};
+    *self = (dataset){.named = from->names != NULL, .intercept = settings->intercept};
     if (settings->type == CONFIG_LOGISTIC)
         label_pair_init(&self->labels, settings->positive);
-    selection chosen = {.features = base_alloc(from->columns, sizeof(size_t))};
-    bool ok = choose(from, settings, &chosen, error) &&
-              (!from->names || take_names(self, from, &chosen, settings->intercept, error));
-    self->width = chosen.count + settings->intercept;
+    choice chosen = {0};
+    bool ok = check_settings(settings, error) && choice_make(&chosen, from, settings, error) &&
+              take(self, from, &chosen, settings, error) &&
+              (dataset_usable_rows(self) >= settings->min_rows ||
+               qudrc_fail(error,
+                          "%s has fewer usable rows than cost.min_rows = %u: add rows, or lower it",
+                          from->path, settings->min_rows));
+    choice_free(&chosen);
     if (ok)
-        warn_of_counter(from, settings, &chosen);
-    ok = ok && take_rows(self, from, &chosen, settings->drop_missing, error) &&
-         check_positive(self, from, settings, error);
-    free(chosen.features);
-    if (!ok)
+        assumed_of_target(self, from->path, settings);
+    else
         dataset_free(self);
-    else if (self->dropped)
-        text_warn("%s: dropped %zu of %zu rows for missing or non-numeric cells", from->path,
-                  self->dropped, self->dropped + self->rows);
     return ok;
+}
+
+bool dataset_number(const table *from, size_t row, size_t column, double *value, const char *cure,
+                    qudrc_error *error)
+{
+    *value = from->cells[row * from->columns + column];
+    if (fabs(*value) <= TABLE_LARGEST_NUMBER)
+        return true;
+    cell_reader cells;
+    cell_reader_init(&cells, from);
+    bool ok = cell_value(&cells, row, column, false, value) ||
+              cell_refuse(&cells, row, column, cure, error);
+    cell_reader_free(&cells);
+    return ok;
+}
+
+size_t dataset_usable_rows(const dataset *self)
+{
+    size_t count = self->rows;
+    for (size_t i = 0; self->weights && i < self->rows; i++)
+        count -= self->weights[i] == 0;
+    return count;
+}
+
+static void free_column(dataset_column *column)
+{
+    free(column->name);
+    text_list_free(&column->levels);
 }
 
 void dataset_free(dataset *self)
 {
+    for (size_t k = 0; k < self->column_count; k++)
+        free_column(&self->columns[k]);
+    free_column(&self->outcome);
+    free(self->columns);
     free(self->features);
-    free(self->targets);
+    free(self->codes);
+    table_entries_free(&self->sparse);
     free(self->target);
-    text_list_free(&self->names);
+    free(self->targets);
+    free(self->weights);
+    free(self->offsets);
     label_pair_free(&self->labels);
     *self = (dataset){0};
 }

@@ -1,4 +1,5 @@
-/* A table as a model's input: the chosen columns as numbers, and the target. */
+/* A table as a model's input, as far as one node can tell by itself: the chosen columns as numbers
+ * or as codes of levels, and the target. coding.h makes variables of them. */
 #ifndef QUDRC_DATASET_H
 #define QUDRC_DATASET_H
 
@@ -6,13 +7,31 @@
 #include "daemon/dataset/label.h"
 
 typedef struct {
-    size_t rows, width;
-    double *features; /* rows x width, row by row; with an intercept, the last column is ones */
-    double *targets;  /* for logistic, 1 or 0 */
-    text_list names;  /* one per column; empty without a header */
-    char *target;     /* its name in lower case, or NULL */
-    label_pair labels;
+    char *name;       /* without a header, its number */
+    bool coded;       /* a category, or yes and no */
+    bool declared;    /* by cost.categorical */
+    bool dates;       /* in days since 1970 */
+    text_list levels; /* that the rows have, by code */
+} dataset_column;
+
+typedef struct {
+    size_t rows;
     size_t dropped; /* rows, by cost.missing = drop */
+    bool named;     /* by a header */
+    bool intercept;
+    size_t column_count;
+    dataset_column *columns; /* the features, in the order of their variables */
+
+    size_t width, coded; /* how many numbers and codes a row has */
+    double *features;    /* row by row; with an intercept, a row's last number is 1 */
+    uint16_t *codes;     /* row by row */
+    table_entries sparse;
+
+    dataset_column outcome; /* the target; coded for multinomial */
+    char *target;           /* its name in lower case, or NULL */
+    double *targets;        /* for logistic, 1 or 0; for multinomial, a code */
+    label_pair labels;
+    double *weights, *offsets; /* or NULL; an offset includes the exposure's logarithm */
 } dataset;
 
 /* Takes over the table's cells; the caller still frees the table. Prints warnings. On failure
@@ -20,9 +39,12 @@ typedef struct {
 bool dataset_take(dataset *self, table *from, const config_cost *settings, qudrc_error *error);
 void dataset_free(dataset *self);
 
-/* A cell as a number, with true and yes as 1, false and no as 0. The error gives file, line and
- * column, and ends with cure. error may be NULL. */
+/* A cell of a table that must be all numbers. The error gives file, line and column, and ends with
+ * cure. */
 bool dataset_number(const table *from, size_t row, size_t column, double *value, const char *cure,
                     qudrc_error *error);
+
+/* Those whose weight is not 0. */
+size_t dataset_usable_rows(const dataset *self);
 
 #endif

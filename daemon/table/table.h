@@ -14,6 +14,7 @@
 enum { TABLE_MOST_COLUMNS = 1 << 20, TABLE_LONGEST_LINE = 32 << 20 };
 
 #define TABLE_NONE SIZE_MAX
+#define TABLE_LARGEST_NUMBER 1e100 /* that a model takes: sums of squares stay finite */
 
 typedef enum { TABLE_HEADER_AUTO, TABLE_HEADER_YES, TABLE_HEADER_NO } table_header;
 typedef enum { TABLE_DECIMAL_AUTO, TABLE_DECIMAL_POINT, TABLE_DECIMAL_COMMA } table_decimal;

@@ -3,6 +3,7 @@
 #include "daemon/system/memory.h"
 #include "daemon/text/number.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { JUDGED_LINES = 100, SHOWN_BYTES = 80 };
@@ -91,8 +92,10 @@ static bool read_entries(table *self, const char *c, size_t line, qudrc_error *e
     size_t count = sparse->starts[self->rows];
     for (double index = 0, before = -1; !ends_row(c); before = index, count++) {
         const char *next = scan_entry(c, &index, &sparse->values[count]), *fault = NULL;
-        if (!next || index != (double)(uint32_t)BASE_MIN(index, UINT32_MAX))
+        if (!next || index != floor(index))
             fault = "is not INDEX:VALUE with a finite value: mend it, or set cost.format = table";
+        else if (fabs(sparse->values[count]) > TABLE_LARGEST_NUMBER)
+            fault = "is too large: the limit is 1e100";
         else if (index >= QUDRC_MAX_DIMENSION)
             fault = "has an index past the limit of 999999";
         else if (index <= before)

@@ -185,6 +185,15 @@ static void report_mixed_privacy(session *self)
     fail(self);
 }
 
+/* A cost may still be as the last solve's union left it. */
+static void take_no_levels(const session *self)
+{
+    qudrc_problem own = self->options->problem;
+    qudrc_error unused;
+    if (own.take_levels)
+        own.take_levels(own.cost.self, NULL, 0, &own, &unused);
+}
+
 /* Nodes with the same digest can start at once. Otherwise they may still agree, once their columns
  * are in the same order and the terms in which some have no say are set aside. */
 static void compare_digests(session *self)
@@ -193,6 +202,8 @@ static void compare_digests(session *self)
     uint32_t node_count = self->cluster.node_count;
     self->cluster.quadratic = !maxima[NOT_QUADRATIC];
     self->cluster.curved = !maxima[NOT_CURVED];
+    if (!maxima[HAS_LEVELS] && self->lists.stage == UNION_NOT_BEGUN)
+        take_no_levels(self);
     if (maxima[MASKED] && maxima[UNMASKED]) {
         report_mixed_privacy(self);
     } else if (maxima[OBJECTOR]) {

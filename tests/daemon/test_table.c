@@ -1,12 +1,15 @@
 /* Tables as people save them. Each case gives the settings, the file, and what must be read from
  * it, or after a "!" a part of the error. */
-#include "daemon/dataset/dataset.h"
+#include "daemon/dataset/coding.h"
+#include "daemon/dataset/levels.h"
+#include "daemon/text/date.h"
 #include "daemon/text/number.h"
 #include "tests/support/sandbox.h"
 #include "tests/support/suite.h"
 
 #include <math.h>
 #include <string.h>
+#include <time.h>
 
 #define ROWS "1.5 -2 >3|1234.5 5 >6|7 0.25 >9|"
 #define NAMED "a,b,|" ROWS
@@ -89,8 +92,10 @@ static const char *const cases[][3] = {
     {"", "a,b,y\n" BODY "1,\"2,3\n4,5,6\n", "!f:5: a quote"},
     {"ignore=n", "n,a,y\n\"two\nlines\",1,2\nx,?,3\n", "!f:4: column 2"},
     {"missing=drop", "a,b,y\n#N/A,1,2\n" BODY "1,x,3\n1,2,\n4\n", NAMED " 4 dropped"},
-    {"missing=drop", "a,b,y\nx,1,2\n", "!no row is complete"},
-    {"", "a,b,y\n", "!no rows"},
+    {"missing=drop", "a,b,y\n1,1,x\n", "!no row is complete"},
+    {"missing=drop", "a,b,y\n1,,2\n", "a,b,| 1 dropped"},
+    {"", "a;b;y\n", "a,b,|"},
+    {"min_rows=4", "a,b,y\n" BODY, "!fewer usable rows than cost.min_rows"},
     {"", "", "!is empty"},
     /* Choosing columns */
     {"target=Y", "y,a\n1,2\n", "a,|2 >1|"},
@@ -103,6 +108,53 @@ static const char *const cases[][3] = {
     {"ignore=id", BODY, "!has no header"},
     {"", "a,A,y\n" BODY, "!two columns named"},
     {"", "y,a,Y\n" BODY, "!two columns named"},
+    /* Categories */
+    {"", "c,y\nred,1\n Blue ,2\nRED,3\nred,4\n", "c=red,|1 >1|0 >2|1 >3|1 >4|"},
+    {"", "c,y\n\"Öl, roh\",1\n\"öL, ROH\",2\nGas,3\n\"Öl, roh\",4\n",
+     "c=Öl, roh,|1 >1|1 >2|0 >3|1 >4|"},
+    {"categorical=c", "c,y\n10,1\n9.0,2\n-1,3\n", "c=9,c=10,|0 1 >1|1 0 >2|0 0 >3|"},
+    {"categorical=d", "c,y\n1,1\n", "!cost.categorical: f has no column"},
+    {"", "c,y\nno,1\nYes,2\nmaybe,3\n", "c=maybe,c=no,|0 1 >1|0 0 >2|1 0 >3|"},
+    {"", "c,y\nNone,1\nSome,2\n", "c=Some,|0 >1|1 >2|"},
+    {"", "c,y\na,1\n?,2\n", "!f:3: column 1 (\"c\"): \"?\" marks a missing value"},
+    {"missing=drop", "c,x,y\na,,1\nb,1,2\n,1,3\nc,2,4\n", "c=c,x,|0 1 >2|1 2 >4| 2 dropped"},
+    {"", "c,y\n1,1\n2,2\n3+,3\n", "!cost.categorical"},
+    {"", "c,y\n<0.1,1\n<0.1,2\n<0.1,3\n0.2,1\n0.3,1\n", "!f:2: column 1"},
+    {"", "a,1,5\nb,2,6\n", "1=b,2,|0 1 >5|1 2 >6|"},
+    {"", "c,c=b,y\na,1,1\nb,2,2\n", "!both named \"c=b\""},
+    {LOGISTIC " positive=p", "c;d;y\na;u;p\nb;u;e\n", "c=b,|0 >1|1 >0|e"},
+    {LOGISTIC " positive=p", "a,u,p\nb,u,e\na,u,p\n", "1=b,|0 >1|1 >0|0 >1|e"},
+    {"ignore=n", "n,Name,x,\"user, id\",y\n1,a,u,k,1\n1,b,v,l,1\n1,c,w,m,1\n",
+     "!cost.ignore = n, Name, \"user, id\""},
+    /* Dates, and numbers in other forms */
+    {"", "d,y\n1970-01-02,1\n2000-03-01T12:00:00Z,2\n1969-12-31 23:00-01:00,3\n",
+     "d,|1 >1|11017.5 >2|0 >3|"},
+    {"", "d,y\n06:00,1\n18:00:00.0,2\n", "d,|0.25 >1|0.75 >2|"},
+    {"", "x,y\n1,1970-02\n", "x,|1 >31|"},
+    {"", "d,y\n2024-02-29,1\n2025-02-29,2\n", "!f:3: column 1"},
+    {"", "d,y\n2024-02-29,1\n2024-03-01,1\n45000,2\n", "!a number among dates"},
+    {"missing=drop", "d,y\n03/04/2025,1\n", "!column 1 (\"d\"): \"03/04/2025\" looks like a date"},
+    {"", "d,y\n4.3.2025 14:00,1\n", "!looks like a date"},
+    {"", "d,y\n\"Mar 4, 2025\",1\n", "!looks like a date"},
+    {"", "d,y\n04-Mar-25,1\n", "!looks like a date"},
+    {"", "d,y\n2:30 PM,1\n", "!looks like a date"},
+    {"", "d,y\nMarch,1\n25-29,2\n1.2.3,3\n", "d=25-29,d=March,|0 1 >1|1 0 >2|0 0 >3|"},
+    {"missing=drop", "p,y\n$3.10,1\n", "!\"$3.10\" is not a plain"},
+    {"", "p,y\n12%,1\n", "!\"12%\" is not a plain"},
+    {"", "p;y\n1 234,50 €;1\n", "!is not a plain"},
+    {"categorical=p", "p,y\n12%,1\n5%,2\n", "p=5%,|0 >1|1 >2|"},
+    /* LIBSVM */
+    {LOGISTIC, "# made\n-1\n+1 1:0.5 3:2 \n-1\tqid:3 2:1e1 # note\n",
+     "1,2,3,|0 0 0 >0|0.5 0 2 >1|0 10 0 >0|0"},
+    {"", "2.5 0:1\n1 1:3\n", "0,1,|1 0 >2.5|0 3 >1|"},
+    {"", "1 2:1 1:1\n", "!f:1: \"1:1\" is out of order"},
+    {"", "1 1:1\n1 1:nan\n", "!f:2: \"1:nan\" is not INDEX:VALUE"},
+    {"", "1 1:1e200\n", "!f:1:"},
+    {"", "1 99999999999:1\n", "!f:1:"},
+    {"", "1 1:1\n1,2 1:1\n", "!f:2: a LIBSVM row"},
+    {"ignore=1", "1 1:1\n", "!remove cost.ignore"},
+    {"format=libsvm", "a,y\n1,2\n", "!f:1: a LIBSVM row"},
+    {"format=table target=1", "5 12:00\n", "2,|0.5 >5|"},
     /* Labels */
     {LOGISTIC, "a,y\n1,1.0\n2,0\n3,1\n", "a,|1 >1|2 >0|3 >1|0"},
     {LOGISTIC, "a,y\n1,-1\n2,+1\n", "a,|1 >0|2 >1|0"},
@@ -123,14 +175,24 @@ static const char *const cases[][3] = {
 
 static void render(const dataset *data, base_buffer *out)
 {
-    for (size_t j = 0; j < data->names.count; j++)
-        base_printf(out, "%s,", data->names.items[j]);
+    text_list offer = {0};
+    coding coded = {0};
+    qudrc_error error;
+    coding_offer(data, &offer);
+    if (!coding_agree(&coded, data, "f", (const char *const *)offer.items, offer.count, &error))
+        base_printf(out, "!%s", error.message);
+    for (size_t j = 0; j < coded.names.count; j++)
+        base_printf(out, "%s,", coded.names.items[j]);
     base_printf(out, "|");
     for (size_t i = 0; i < data->rows; i++) {
-        for (size_t j = 0; j < data->width; j++)
-            base_printf(out, "%.15g ", data->features[i * data->width + j]);
+        double row[8];
+        coding_expand(&coded, data, i, 1, row);
+        for (size_t j = 0; j < coded.width; j++)
+            base_printf(out, "%.15g ", row[j]);
         base_printf(out, ">%.17g|", data->targets[i]);
     }
+    coding_free(&coded);
+    text_list_free(&offer);
     if (label_negative(&data->labels))
         base_printf(out, "%s", label_negative(&data->labels));
     if (data->dropped)
@@ -154,6 +216,8 @@ START_TEST(a_table_is_read_or_refused)
     const char *expected = cases[_i][2];
     config given = settings_from(cases[_i][0]);
     table_options options = config_table_options(&given.cost);
+    options.format = given.cost.format;
+    options.may_be_empty = true;
     base_buffer text = {0}, found = {0};
     base_printf(&text, "%s", cases[_i][1]);
     table from = {0};
@@ -193,6 +257,56 @@ START_TEST(a_table_is_sorted_and_written_clean)
 }
 END_TEST
 
+START_TEST(ids_and_too_many_levels_are_refused_together)
+{
+    base_buffer text = {0};
+    base_printf(&text, "who,fine,many,y\n");
+    for (int i = 0; i < 3 * LEVELS_MOST; i++)
+        base_printf(&text, "p%d,f%d,m%d,1\n", i, i % LEVELS_MOST, i % (LEVELS_MOST + 1));
+    table from;
+    dataset data;
+    qudrc_error error;
+    ck_assert(table_parse(&from, "f", text.data, &(table_options){0}, &error));
+    ck_assert(!dataset_take(&data, &from, &(config_cost){.type = CONFIG_HUBER}, &error));
+    assert_contains(error.message, "cost.ignore = who, many");
+    table_free(&from);
+    base_buffer_free(&text);
+}
+END_TEST
+
+START_TEST(lines_and_rows_past_the_limits_are_refused)
+{
+    static const char *const expected[] = {"more than the limit of 32 MiB",
+                                           "f:1: the row has more than",
+                                           "f:300: the row has more than"};
+    base_buffer text = {0};
+    for (int line = 1; _i == 2 && line < 300; line++)
+        base_printf(&text, "1,2\n");
+    size_t size = _i ? TABLE_MOST_COLUMNS : TABLE_LONGEST_LINE + 1;
+    memset(base_reserve(&text, size), _i ? ',' : '7', size);
+    text.size += size;
+    base_printf(&text, "\n");
+    table from;
+    qudrc_error error;
+    ck_assert(!table_read(&from, sandbox_write(sandbox_path("f"), text.data), &(table_options){0},
+                          &error));
+    assert_contains(error.message, expected[_i]);
+    base_buffer_free(&text);
+}
+END_TEST
+
+START_TEST(dates_agree_with_gmtime)
+{
+    for (time_t second = -2000000000; second < 2000000000; second += 86400 + 61) {
+        char text[32];
+        double days = 0;
+        strftime(text, sizeof text, "%FT%T", gmtime(&second));
+        if (!date_parse(text, &days) || days != (double)second / 86400)
+            ck_abort_msg("%s was read as %.17g", text, days);
+    }
+}
+END_TEST
+
 START_TEST(numbers_agree_with_strtod_and_printf)
 {
     uint64_t random = 1;
@@ -222,6 +336,9 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("table", &tests);
     tcase_add_loop_test(tests, a_table_is_read_or_refused, 0, BASE_COUNT(cases));
     tcase_add_test(tests, a_table_is_sorted_and_written_clean);
+    tcase_add_test(tests, ids_and_too_many_levels_are_refused_together);
+    tcase_add_loop_test(tests, lines_and_rows_past_the_limits_are_refused, 0, 3);
+    tcase_add_test(tests, dates_agree_with_gmtime);
     tcase_add_test(tests, numbers_agree_with_strtod_and_printf);
     return suite;
 }

@@ -1,9 +1,11 @@
 /* Any bytes as a table. What is read must survive being written, and become finite numbers. */
-#include "daemon/dataset/dataset.h"
+#include "daemon/dataset/coding.h"
 #include "daemon/text/number.h"
 
 #include <math.h>
 #include <string.h>
+
+enum { MOST_INDICES = 1000 }; /* more only take time */
 
 static void compare_with_strtod(const char *text)
 {
@@ -27,7 +29,8 @@ static void read_back(const table *first)
     table second;
     qudrc_error error;
     table_options options = {.header = TABLE_HEADER_NO, .decimal = TABLE_DECIMAL_POINT};
-    if (!first->names && table_parse(&second, "copy", text, &options, &error)) {
+    if (!first->names && !first->sparse.starts &&
+        table_parse(&second, "copy", text, &options, &error)) {
         bool whole = second.rows == first->rows && second.columns == first->columns;
         for (size_t i = 0; whole && i < first->rows * first->columns; i++)
             assert(isnan(first->cells[i]) ? isnan(second.cells[i])
@@ -47,15 +50,37 @@ static void take(table *from, const config_cost *settings)
     if (!dataset_take(&data, from, settings, &error))
         return;
     assert(data.rows + data.dropped == rows);
-    for (size_t i = 0; i < data.rows * data.width; i++)
-        assert(isfinite(data.features[i]) && isfinite(data.targets[i / data.width]));
+    text_list offer = {0};
+    coding coded = {0};
+    coding_offer(&data, &offer);
+    bool agreed =
+        data.sparse.largest < MOST_INDICES &&
+        coding_agree(&coded, &data, "f", (const char *const *)offer.items, offer.count, &error);
+    double *row = base_alloc(coded.width, sizeof *row);
+    for (size_t i = 0; agreed && i < data.rows; i++) {
+        coding_expand(&coded, &data, i, 1, row);
+        for (size_t j = 0; j < coded.width; j++)
+            assert(isfinite(row[j]));
+        assert(isfinite(data.targets[i]) && (!data.offsets || isfinite(data.offsets[i])));
+        assert(!data.outcome.coded ||
+               coded.classes[(size_t)data.targets[i]] < coded.outcome.levels.count);
+    }
+    free(row);
+    coding_free(&coded);
+    text_list_free(&offer);
     dataset_free(&data);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     /* The length picks the settings, so that any table is an input as it stands. */
-    config_cost settings = {.type = size % 2 ? CONFIG_LOGISTIC : CONFIG_HUBER,
+    static const config_cost_type types[] = {CONFIG_HUBER, CONFIG_LOGISTIC, CONFIG_POISSON,
+                                             CONFIG_MULTINOMIAL};
+    config_cost settings = {.type = types[size % 4],
+                            .format = TABLE_FORMAT_AUTO,
+                            .categorical = {size % 17 < 3, (char *[]){"1"}},
+                            .weights = size % 19 < 3 ? "2" : NULL,
+                            .exposure = size % 23 < 3 ? "1" : NULL,
                             .header = (table_header)(size % 3),
                             .decimal = (table_decimal)(size % 5 % 3),
                             .target = size % 7 < 2 ? "y" : NULL,
@@ -69,6 +94,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     compare_with_strtod(text.data);
     table from;
     table_options options = config_table_options(&settings);
+    options.may_be_empty = true;
     if (table_parse(&from, "f", text.data, &options, &error)) {
         read_back(&from);
         take(&from, &settings);

@@ -1,4 +1,7 @@
 /* Each node's share of the problem: a random quadratic, or a shard of the user's table. */
+#include "daemon/config/config_value.h"
+#include "daemon/dataset/survey.h"
+#include "daemon/text/date.h"
 #include "daemon/text/number.h"
 #include "tools/qudrc/cluster/cluster.h"
 #include "tools/qudrc/init/plan.h"
@@ -68,7 +71,7 @@ static bool same_cell(const table *rows, size_t a, size_t b, size_t column)
 }
 
 /* Two words are classes, and many numbers are a quantity. Two numbers could be either. */
-static bool infer_cost(plan *self, size_t target, bool has_positive, qudrc_error *error)
+static bool infer_cost(plan *self, size_t target, config_cost *cost, qudrc_error *error)
 {
     const table *rows = &self->rows;
     size_t examples[3];
@@ -76,18 +79,19 @@ static bool infer_cost(plan *self, size_t target, bool has_positive, qudrc_error
     size_t words = 0;
     for (size_t row = 0; row < rows->rows; row++) {
         const char *text = table_text(rows, row, target);
-        bool known = text && !*text;
-        words += text && *text;
+        double days = 0;
+        bool known = text && table_is_missing(text) && !text_same(text, "none");
+        words += text && !known && !date_parse(text, &days);
         for (size_t i = 0; i < distinct; i++)
             known |= same_cell(rows, row, examples[i], target);
         if (!known && distinct < BASE_COUNT(examples))
             examples[distinct++] = row;
     }
     bool mostly_words = words > rows->rows / 2;
-    if (has_positive || (mostly_words && distinct == 2))
-        plan_set(self, "cost.type", "logistic");
+    if (cost->positive || ((mostly_words || rows->sparse.starts) && distinct == 2))
+        cost->type = CONFIG_LOGISTIC;
     else if (!mostly_words && distinct > 2)
-        plan_set(self, "cost.type", "least_squares");
+        cost->type = CONFIG_LEAST_SQUARES;
     else
         return qudrc_fail(
             error,
@@ -96,6 +100,7 @@ static bool infer_cost(plan *self, size_t target, bool has_positive, qudrc_error
             "with --set cost.target=NAME",
             target + 1, rows->path,
             distinct > 2 ? "more than two labels" : "no more than two values");
+    plan_set(self, "cost.type", config_cost_name(cost->type));
     return true;
 }
 
@@ -112,12 +117,76 @@ static void order_rows(plan *self, size_t target)
         table_sort_rows(&self->rows, target, self->row_order, count);
 }
 
+/* A shard may be too small to show that a column of the whole table is a category. */
+static bool is_doubtful(const plan *self, const survey_column *column)
+{
+    const levels *found = &column->found;
+    return column->counts[CELL_WORD] &&
+           (found->numbers || 2 * found->spellings.count * self->node_count > found->cells);
+}
+
+static bool declare_categories(plan *self, const config_cost *cost, qudrc_error *error)
+{
+    choice chosen = {0};
+    survey kinds = {0};
+    cell_reader cells;
+    cell_reader_init(&cells, &self->rows);
+    bool ok = choice_make(&chosen, &self->rows, cost, error) &&
+              survey_make(&kinds, &cells, &chosen, cost, error);
+    for (const size_t *j = chosen.features; ok && j < chosen.features + chosen.count; j++) {
+        if (!survey_coded(&kinds, *j) || chosen.categorical[*j] ||
+            !is_doubtful(self, kinds.columns[*j]))
+            continue;
+        char *name = choice_column_name(&self->rows, *j);
+        base_buffer quoted = {0};
+        config_value_quote(&quoted, name);
+        plan_set(self, "cost.categorical", quoted.data);
+        base_buffer_free(&quoted);
+        free(name);
+    }
+    survey_free(&kinds);
+    choice_free(&chosen);
+    cell_reader_free(&cells);
+    return ok;
+}
+
+/* The shards are plain CSV, where only a header with a number in it can pass for a row, or a row
+ * without one for a header. */
+static void describe_shards(plan *self)
+{
+    double number = 0;
+    bool has_number = false, has_text = self->rows.texts.count > 0;
+    for (size_t j = 0; j < self->rows.columns; j++) {
+        if (self->rows.names && number_parse(self->rows.names[j], &number))
+            plan_default(self, "cost.header", "yes");
+        has_number |= !table_text(&self->rows, 0, j);
+    }
+    if (!has_number || (!self->rows.names && has_text))
+        plan_default(self, "cost.header", self->rows.names ? "yes" : "no");
+    if (self->rows.sparse.starts)
+        plan_set(self, "cost.format", "libsvm");
+    plan_set(self, "cost.decimal", "");
+}
+
+static bool find_target(const plan *self, const config_cost *cost, size_t *target,
+                        qudrc_error *error)
+{
+    if (cost->type == CONFIG_PLUGIN || cost->type == CONFIG_PROCESS)
+        return table_find_target(&self->rows, cost->target, target, error);
+    choice chosen;
+    bool ok = choice_make(&chosen, &self->rows, cost, error);
+    *target = chosen.parts[CHOICE_TARGET];
+    choice_free(&chosen);
+    return ok;
+}
+
 static bool split_table(plan *self, const config_cost *cost, qudrc_error *error)
 {
     if (cost->type == CONFIG_QUADRATIC)
         return qudrc_fail(error,
                           "a quadratic's matrix cannot be split by rows: use --quadratic DIM");
     table_options options = config_table_options(cost);
+    options.format = cost->format;
     if (!table_read(&self->rows, self->data_file, &options, error))
         return false;
     self->row_order = base_alloc(self->rows.rows, sizeof *self->row_order);
@@ -125,16 +194,15 @@ static bool split_table(plan *self, const config_cost *cost, qudrc_error *error)
         return qudrc_fail(error, "%s has %zu rows, too few for %u nodes", self->data_file,
                           self->rows.rows, self->node_count);
     size_t target = 0;
-    if (!table_find_target(&self->rows, cost->target, &target, error))
+    if (!find_target(self, cost, &target, error))
         return false;
     order_rows(self, target);
-    /* The shards are plain CSV, where only a header with a number in it can pass for a row. */
-    double number = 0;
-    for (size_t j = 0; self->rows.names && j < self->rows.columns; j++)
-        if (number_parse(self->rows.names[j], &number))
-            plan_default(self, "cost.header", "yes");
-    plan_set(self, "cost.decimal", "");
-    return cost->type != CONFIG_NO_COST || infer_cost(self, target, cost->positive, error);
+    describe_shards(self);
+    config_cost settled = *cost;
+    if (cost->type == CONFIG_NO_COST && !infer_cost(self, target, &settled, error))
+        return false;
+    return cost->type == CONFIG_PLUGIN || cost->type == CONFIG_PROCESS ||
+           declare_categories(self, &settled, error);
 }
 
 static bool settle_cost(plan *self, const config_cost *cost, qudrc_error *error)

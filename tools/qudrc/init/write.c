@@ -157,7 +157,13 @@ static bool load_problem(const plan *self, const char *path, qudrc_error *error)
     }
     setup *node = setup_load(path, (const char *const *)overrides.items, overrides.count, error);
     text_list_free(&overrides);
-    bool ok = node != NULL;
+    bool ok =
+        node &&
+        (node->rows || !self->data_file ||
+         qudrc_fail(
+             error,
+             "%s has no complete row: leave out the columns that are mostly empty with cost.ignore",
+             self->data_file));
     setup_free(node);
     return ok;
 }

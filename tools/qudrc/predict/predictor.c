@@ -1,196 +1,234 @@
 #include "tools/qudrc/predict/predictor.h"
 
-#include "daemon/dataset/dataset.h"
-#include "daemon/state/report.h"
-#include "daemon/text/emit.h"
+#include "daemon/dataset/cell.h"
+#include "tools/qudrc/predict/match.h"
 
 #include <math.h>
-#include <string.h>
 
-/* A daemon with stay = yes prints a result a line, and the last one counts. */
-static json_t *read_json(const char *path, qudrc_error *error)
-{
-    base_buffer text = {0};
-    if (!text_read(path, &text, error))
-        return NULL;
-    const char *all = text_trim(text.data), *last = strrchr(all, '\n');
-    json_t *result = json_loads(all, JSON_DECODE_INT_AS_REAL, NULL);
-    if (!result && last)
-        result = json_loads(last, JSON_DECODE_INT_AS_REAL, NULL);
-    base_buffer_free(&text);
-    if (!result)
-        qudrc_fail(error, "%s is not JSON: save what qudrcd or `qudrc run --json` prints", path);
-    return result;
-}
+enum { LEVELS_SHOWN = 8 };
 
-static bool take_coefficients(predictor *self)
+typedef struct {
+    const fitted *model;
+    const table *from;
+    cell_reader cells;
+    choice found;
+    const char *cure;
+    table_texts *levels; /* in lower case: each column's, then the classes */
+    size_t *by_index;    /* LIBSVM: each index's variable, or the model's width */
+    base_buffer scratch;
+} applying;
+
+static void index_levels(table_texts *keys, const text_list *levels)
 {
-    const json_t *z = json_object_get(self->result, "z");
-    const json_t *names = json_object_get(self->result, "names");
-    size_t size = json_array_size(z);
-    if (size == 0 || (json_array_size(names) && json_array_size(names) != size))
-        return false;
-    self->count = size - self->intercept;
-    self->z = base_alloc(self->count + 1, sizeof(double));
-    self->names = json_array_size(names) ? base_alloc(size, sizeof(char *)) : NULL;
-    for (size_t j = 0; j < size; j++) {
-        self->z[j] = json_number_value(json_array_get(z, j));
-        if (self->names)
-            self->names[j] = json_string_value(json_array_get(names, j));
-        if (!json_is_number(json_array_get(z, j)) || (self->names && !self->names[j]))
-            return false;
+    for (size_t k = 0; k < levels->count; k++) {
+        char *key = text_fold(levels->items[k]);
+        table_texts_add(keys, key);
+        free(key);
     }
-    return true;
 }
 
-bool predictor_read(predictor *self, const char *path, qudrc_error *error)
+static bool refuse_level(applying *self, size_t row, size_t column, const text_list *levels,
+                         const char *cure, qudrc_error *error)
 {
-    *self = (predictor){.result = read_json(path, error)};
-    if (!self->result)
-        return false;
-    const json_t *cost = json_object_get(self->result, "cost");
-    const char *status = emit_get_text(self->result, "status"), *type = emit_get_text(cost, "type");
-    if (json_number_value(json_object_get(self->result, "version")) > REPORT_VERSION)
-        return qudrc_fail(error, "%s comes from a newer release of qudrc", path);
-    if (strcmp(status, "failed") == 0)
-        return qudrc_fail(error, "%s is from a run that failed, and holds no model", path);
-    self->converged = strcmp(status, "converged") == 0;
-    self->logistic = strcmp(type, "logistic") == 0;
-    self->intercept = json_is_true(json_object_get(cost, "intercept"));
-    self->target = json_string_value(json_object_get(cost, "target"));
-    self->positive = json_string_value(json_object_get(cost, "positive"));
-    self->negative = json_string_value(json_object_get(cost, "negative"));
-    if (!*type || !take_coefficients(self))
-        return qudrc_fail(error, "%s is not a result: it needs z, names and cost", path);
-    return self->logistic || strcmp(type, "least_squares") == 0 || strcmp(type, "huber") == 0 ||
-           qudrc_fail(error,
-                      "%s is the result of a %.40s cost; only least_squares, logistic and "
-                      "huber make predictions",
-                      path, type);
-}
-
-void predictor_free(predictor *self)
-{
-    json_decref(self->result);
-    free(self->z);
-    free(self->names);
-}
-
-static bool has_column(const table *from, const char *name)
-{
-    for (size_t j = 0; j < from->columns; j++)
-        if (text_same(from->names[j], name))
-            return true;
+    base_buffer why = {0};
+    base_printf(&why, "the model has not seen the level \"%.80s\", only", self->scratch.data);
+    for (size_t k = 0; k < BASE_MIN(levels->count, (size_t)LEVELS_SHOWN); k++)
+        base_printf(&why, "%s \"%.40s\"", k ? "," : "", levels->items[k]);
+    if (levels->count > LEVELS_SHOWN)
+        base_printf(&why, " and %zu more", levels->count - LEVELS_SHOWN);
+    base_printf(&why, ": %s", cure);
+    cell_fail(self->from, row, column, why.data, error);
+    base_buffer_free(&why);
     return false;
 }
 
-/* columns gets one entry for each coefficient, then the target's. */
-static bool match_by_name(const predictor *self, const table *from, const char *target,
-                          size_t *columns, bool *has_target, qudrc_error *error)
+/* keys->count if the cell is none of them. */
+static size_t find_level(applying *self, size_t row, size_t column, const table_texts *keys)
 {
-    for (size_t k = 0; k < self->count; k++) {
-        if (!table_find(from, "the model's columns", self->names[k], &columns[k], error))
+    char *key = text_fold(cell_spell(self->from, row, column, &self->scratch));
+    size_t level = table_texts_find(keys, key, strlen(key));
+    free(key);
+    return level;
+}
+
+static bool read_number(applying *self, size_t row, size_t column, bool dates, double *value,
+                        qudrc_error *error)
+{
+    return cell_value(&self->cells, row, column, dates, value) ||
+           cell_refuse(&self->cells, row, column, self->cure, error);
+}
+
+static void add_term(const fitted *model, size_t variable, double value, double *margins)
+{
+    for (size_t k = 0; k < model->predictor_count; k++)
+        margins[k] += fitted_predictor(model, k)[variable] * value;
+}
+
+static bool add_column(applying *self, size_t row, size_t k, double *margins, qudrc_error *error)
+{
+    const fitted_column *own = &self->model->columns[k];
+    size_t column = self->found.features[k], level = 0;
+    double value = 1;
+    if (!own->levels.count && !read_number(self, row, column, own->dates, &value, error))
+        return false;
+    if (own->levels.count &&
+        (level = find_level(self, row, column, &self->levels[k])) == self->levels[k].count)
+        return *self->scratch.data
+                   ? refuse_level(self, row, column, &own->levels, self->cure, error)
+                   : cell_refuse(&self->cells, row, column, self->cure, error);
+    add_term(self->model, own->variables[level], value, margins);
+    return true;
+}
+
+static bool add_offset(applying *self, size_t row, double *margin, qudrc_error *error)
+{
+    size_t offset_at = self->found.parts[CHOICE_OFFSET],
+           exposure_at = self->found.parts[CHOICE_EXPOSURE];
+    double offset = 0, exposure = 1;
+    if ((offset_at != CHOICE_NONE && !read_number(self, row, offset_at, false, &offset, error)) ||
+        (exposure_at != CHOICE_NONE &&
+         !read_number(self, row, exposure_at, false, &exposure, error)))
+        return false;
+    *margin += offset + log(exposure);
+    return exposure > 0 ||
+           cell_fail(self->from, row, exposure_at, "an exposure must be above 0", error);
+}
+
+static bool read_margins(applying *self, size_t row, double *margins, qudrc_error *error)
+{
+    const fitted *model = self->model;
+    const table_entries *sparse = &self->from->sparse;
+    for (size_t k = 0; k < model->predictor_count; k++)
+        margins[k] = fitted_predictor(model, k)[model->width + 1];
+    for (size_t k = 0; k < self->found.count; k++)
+        if (!add_column(self, row, k, margins, error))
             return false;
-        if (!text_same(from->names[columns[k]], self->names[k]))
-            return qudrc_fail(error, "%s has no column \"%s\"", from->path, self->names[k]);
-    }
-    if (!target && self->target && has_column(from, self->target))
-        target = self->target;
-    *has_target = target != NULL;
-    return !target || table_find_target(from, target, &columns[self->count], error);
+    if (sparse->starts)
+        for (size_t k = sparse->starts[row]; k < sparse->starts[row + 1]; k++)
+            add_term(model, self->by_index[sparse->indices[k]], sparse->values[k], margins);
+    return add_offset(self, row, margins, error);
 }
 
-static bool match_by_position(const predictor *self, const table *from, const config_cost *settings,
-                              size_t *columns, bool *has_target, qudrc_error *error)
+static bool read_label(applying *self, size_t row, predictor_rows *out, double *actual,
+                       qudrc_error *error)
 {
-    bool *skipped = base_alloc(from->columns, sizeof(bool));
-    size_t target = 0, found = 0;
-    bool ok = table_find_target(from, settings->target, &target, error);
-    skipped[ok ? target : 0] = settings->target != NULL;
-    for (size_t i = 0, j = 0; ok && i < settings->ignore.count; i++)
-        if ((ok = table_find(from, "cost.ignore", settings->ignore.items[i], &j, error)))
-            skipped[j] = true;
-    for (size_t j = 0; j < from->columns; j++)
-        if (!skipped[j] && found++ <= self->count)
-            columns[found - 1] = j;
-    free(skipped);
-    if (settings->target && found++ == self->count)
-        columns[self->count] = target;
-    *has_target = found == self->count + 1;
-    if (ok && self->names)
-        text_warn("%s has no header: its columns are taken in the order of the result's names",
-                  from->path);
-    return ok && (*has_target || (found == self->count && !settings->target) ||
-                  qudrc_fail(error,
-                             "%s has %zu columns, but the model takes %zu, by position, and "
-                             "then perhaps the target",
-                             from->path, found, self->count));
-}
-
-static bool read_actual(const predictor *self, const table *from, size_t row, size_t column,
-                        predictor_rows *out, qudrc_error *error)
-{
-    double *actual = &out->rows[out->count].actual;
-    const char *text = table_text(from, row, column);
-    if (self->logistic ? label_is_missing(&out->labels, from, row, column)
-                       : text && table_is_missing(text))
-        return true;
-    if (!self->logistic)
-        return dataset_number(from, row, column, actual, "mend it, or empty the cell", error);
+    const table *from = self->from;
+    const char *negative = self->model->negative;
+    size_t column = self->found.parts[CHOICE_TARGET];
     bool positive = false;
+    if (label_is_missing(&out->labels, from, row, column))
+        return true;
     if (!label_read(&out->labels, from, row, column, &positive, error))
         return false;
     *actual = positive;
-    return positive || !self->negative ||
-           strcmp(label_negative(&out->labels), self->negative) == 0 ||
+    return positive || !negative || strcmp(label_negative(&out->labels), negative) == 0 ||
            qudrc_fail(error,
                       "%s:%zu: the label \"%.80s\" is neither of the model's, \"%.80s\" and "
                       "\"%.80s\"",
                       from->path, from->lines[row], out->labels.negative.spelling,
-                      out->labels.positive.normal, self->negative);
+                      out->labels.positive.normal, negative);
 }
 
-static bool read_margin(const predictor *self, const table *from, size_t row, const size_t *columns,
-                        double *margin, qudrc_error *error)
+static bool read_actual(applying *self, size_t row, predictor_rows *out, double *actual,
+                        qudrc_error *error)
 {
-    *margin = self->z[self->count];
-    for (size_t k = 0; k < self->count; k++) {
-        double value = 0;
-        if (!dataset_number(from, row, columns[k], &value,
-                            "mend it, or skip such rows with --set cost.missing=drop", error))
+    static const char cure[] = "mend it, or empty the cell";
+    const fitted *model = self->model;
+    size_t column = self->found.parts[CHOICE_TARGET];
+    if (model->type == CONFIG_LOGISTIC)
+        return read_label(self, row, out, actual, error);
+    double value = 0;
+    cell_kind kind = cell_read(&self->cells, row, column, &value);
+    if (kind == CELL_MISSING || (kind == CELL_NONE && !model->classes.count))
+        return true;
+    if (!model->classes.count)
+        return cell_value(&self->cells, row, column, kind == CELL_DATE, actual) ||
+               cell_refuse(&self->cells, row, column, cure, error);
+    const table_texts *classes = &self->levels[model->column_count];
+    size_t class = find_level(self, row, column, classes);
+    *actual = (double)class;
+    return class < classes->count || refuse_level(self, row, column, &model->classes, cure, error);
+}
+
+/* A model with no names takes index 1 for its first variable. */
+static bool match_indices(applying *self, qudrc_error *error)
+{
+    const fitted *model = self->model;
+    const table_entries *sparse = &self->from->sparse;
+    self->by_index = base_alloc(sparse->largest + 1, sizeof(size_t));
+    for (size_t index = 0; index <= sparse->largest; index++)
+        self->by_index[index] = model->width;
+    for (size_t k = 0; k < model->column_count; k++) {
+        const char *name = model->columns[k].name;
+        if (model->columns[k].levels.count || (name && name[strspn(name, "0123456789")]))
+            return qudrc_fail(error, "%s is a LIBSVM file, so has no column \"%s\"",
+                              self->from->path, name);
+        size_t index = name ? strtoul(name, NULL, 10) : k + 1;
+        if (index <= sparse->largest)
+            self->by_index[index] = model->columns[k].variables[0];
+    }
+    bool strange_zero = sparse->has_zero && self->by_index[0] == model->width;
+    if (strange_zero || (sparse->largest && self->by_index[sparse->largest] == model->width))
+        text_warn("%s has indices that the model has not seen, such as %u: they count for nothing",
+                  self->from->path, strange_zero ? 0 : (unsigned)sparse->largest);
+    return true;
+}
+
+static bool apply(applying *self, bool drop, predictor_rows *out, qudrc_error *error)
+{
+    out->has_target = self->found.parts[CHOICE_TARGET] != CHOICE_NONE;
+    for (size_t i = 0; i < self->from->rows; i++) {
+        predictor_row *row = &out->rows[out->count];
+        double *margins = out->margins + out->count * self->model->predictor_count;
+        *row = (predictor_row){self->from->lines[i], margins, NAN};
+        if (read_margins(self, i, margins, error)) {
+            out->count++;
+            if (out->has_target && !read_actual(self, i, out, &row->actual, error))
+                return false;
+        } else if (!drop) {
             return false;
-        *margin += self->z[k] * value;
+        } else {
+            out->first_drop = out->first_drop.message[0] ? out->first_drop : *error;
+            out->dropped++;
+        }
     }
     return true;
 }
 
-bool predictor_apply(const predictor *self, const table *from, const config_cost *settings,
+bool predictor_apply(const fitted *model, const table *from, const config_cost *settings,
                      predictor_rows *out, qudrc_error *error)
 {
-    *out = (predictor_rows){.rows = base_alloc(from->rows, sizeof(predictor_row)),
-                            .dropped = from->short_rows};
-    label_pair_init(&out->labels, self->positive);
-    size_t *columns = base_alloc(self->count + 1, sizeof(size_t));
-    bool ok = self->names && from->names
-                  ? match_by_name(self, from, settings->target, columns, &out->has_target, error)
-                  : match_by_position(self, from, settings, columns, &out->has_target, error);
-    for (size_t i = 0; ok && i < from->rows; i++) {
-        predictor_row *row = &out->rows[out->count];
-        *row = (predictor_row){.line = from->lines[i], .actual = NAN};
-        if (!read_margin(self, from, i, columns, &row->margin, error)) {
-            ok = settings->drop_missing;
-            out->dropped++;
-            continue;
-        }
-        ok = !out->has_target || read_actual(self, from, i, columns[self->count], out, error);
-        out->count++;
-    }
-    free(columns);
+    *out =
+        (predictor_rows){.rows = base_alloc(from->rows, sizeof(predictor_row)),
+                         .margins = base_alloc(from->rows, model->predictor_count * sizeof(double)),
+                         .dropped = from->short_rows};
+    label_pair_init(&out->labels, model->positive);
+    applying self = {.model = model,
+                     .from = from,
+                     .cure = settings->drop_missing
+                                 ? "mend it"
+                                 : "mend it, or skip such rows with --set cost.missing=drop",
+                     .levels = base_alloc(model->column_count + 1, sizeof(table_texts))};
+    cell_reader_init(&self.cells, from);
+    for (size_t k = 0; k <= model->column_count; k++)
+        index_levels(&self.levels[k],
+                     k < model->column_count ? &model->columns[k].levels : &model->classes);
+    bool ok = match_columns(&self.found, model, from, settings, error) &&
+              (!from->sparse.starts || match_indices(&self, error)) &&
+              apply(&self, settings->drop_missing, out, error);
+    for (size_t k = 0; k <= model->column_count; k++)
+        table_texts_free(&self.levels[k]);
+    free(self.levels);
+    free(self.by_index);
+    base_buffer_free(&self.scratch);
+    choice_free(&self.found);
+    cell_reader_free(&self.cells);
     return ok;
 }
 
 void predictor_rows_free(predictor_rows *self)
 {
     free(self->rows);
+    free(self->margins);
     label_pair_free(&self->labels);
 }

@@ -33,6 +33,9 @@ static bool check_nodes(const sim_folder *folder, qudrc_error *error)
                                      "for rho and no relaxation: add --set solver.preset=paper");
         if (problem->l1 || problem->l2 || problem->lower || problem->upper)
             return qudrc_fail(error, "the central engine takes no l1, l2 or bounds");
+        for (size_t j = 0; problem->level_count && problem->names && j < problem->dimension; j++)
+            if (strchr(problem->names[j], '='))
+                return qudrc_fail(error, "the central engine takes no categories");
         if (!same_columns(problem, &folder->setups[0]->options.problem))
             return qudrc_fail(error, "the central engine needs the same columns, in the same "
                                      "order, on every node");

@@ -1,0 +1,278 @@
+/* A line is a letter, a column's name in lower case, a tab and a text. */
+#include "daemon/dataset/coding.h"
+
+#include "daemon/dataset/levels.h"
+#include "proto/base/names.h"
+
+enum {
+    LINE_LEVEL = 'l',
+    LINE_DATES = 'd',
+    LINE_INDEX = 'i',     /* a LIBSVM file's largest, and 0 if it has that */
+    LINE_MINUS_ONE = 'm', /* is the negative label */
+};
+
+#define REFERENCE SIZE_MAX
+
+static void offer(text_list *lines, char kind, const char *column, const char *text)
+{
+    char *key = text_fold(column);
+    base_buffer line = {0};
+    base_printf(&line, "%c%s\t%s", kind, key, text);
+    text_list_add(lines, line.data);
+    base_buffer_free(&line);
+    free(key);
+}
+
+static void offer_column(text_list *lines, const dataset_column *column, const char *name)
+{
+    for (size_t code = 0; code < column->levels.count; code++)
+        offer(lines, LINE_LEVEL, name, column->levels.items[code]);
+    if (column->dates)
+        offer(lines, LINE_DATES, name, "");
+}
+
+void coding_offer(const dataset *data, text_list *lines)
+{
+    for (size_t k = 0; k < data->column_count; k++)
+        offer_column(lines, &data->columns[k], data->columns[k].name);
+    offer_column(lines, &data->outcome, "");
+    char index[16];
+    snprintf(index, sizeof index, "%u", (unsigned)data->sparse.largest);
+    if (data->sparse.has_zero)
+        offer(lines, LINE_INDEX, "", "0");
+    if (data->sparse.largest)
+        offer(lines, LINE_INDEX, "", index);
+    const char *negative = data->labels.negative.normal;
+    if (negative && strcmp(negative, label_negative(&data->labels)) != 0)
+        offer(lines, LINE_MINUS_ONE, "", "");
+}
+
+typedef struct {
+    size_t lowest, largest; /* LIBSVM index */
+    bool minus_one;
+} notes;
+
+static notes read_lines(coding *self, const dataset *data, const char *const *lines, size_t count)
+{
+    table_texts keys = {0};
+    for (size_t k = 0; k < data->column_count; k++) {
+        char *key = text_fold(data->columns[k].name);
+        table_texts_add(&keys, key);
+        free(key);
+    }
+    notes found = {.lowest = 1};
+    for (const char *const *line = lines; line < lines + count; line++) {
+        const char *tab = **line ? strchr(*line + 1, '\t') : NULL;
+        size_t size = tab ? (size_t)(tab - *line - 1) : 0;
+        size_t k = table_texts_find(&keys, *line + 1, size);
+        if (!tab || (size && k == keys.count))
+            continue;
+        coding_column *column = size ? &self->columns[k] : &self->outcome;
+        if (**line == LINE_LEVEL)
+            text_list_add(&column->levels, tab + 1);
+        column->dates |= **line == LINE_DATES;
+        found.minus_one |= **line == LINE_MINUS_ONE;
+        if (**line == LINE_INDEX) {
+            size_t index = BASE_MIN(strtoul(tab + 1, NULL, 10), (size_t)QUDRC_MAX_DIMENSION);
+            found.lowest = BASE_MIN(found.lowest, index);
+            found.largest = BASE_MAX(found.largest, index);
+        }
+    }
+    table_texts_free(&keys);
+    return found;
+}
+
+static bool all_truths(const text_list *spellings)
+{
+    bool truth = false;
+    for (size_t j = 0; j < spellings->count; j++)
+        if (!text_truth(spellings->items[j], &truth))
+            return false;
+    return true;
+}
+
+static bool settle_column(coding_column *agreed, const dataset_column *own, bool has_rows,
+                          qudrc_error *error)
+{
+    levels_sort(&agreed->levels);
+    if (agreed->levels.count > LEVELS_MOST)
+        return qudrc_fail(error,
+                          "column \"%.80s\" has more than %d levels in the cluster: leave it out "
+                          "with cost.ignore",
+                          own->name, LEVELS_MOST);
+    if (has_rows && agreed->levels.count && !own->coded)
+        return qudrc_fail(
+            error,
+            "column \"%.80s\" has numbers here, but levels such as \"%.80s\" on "
+            "another node: mend the cells, or set cost.categorical = %.80s on all nodes",
+            own->name, agreed->levels.items[agreed->levels.count - 1], own->name);
+    return !has_rows || agreed->dates == own->dates ||
+           qudrc_fail(error,
+                      "column \"%.80s\" has dates on another node, but not here: write them alike",
+                      own->name);
+}
+
+static size_t add_variable(coding *self, const char *column, const char *level)
+{
+    base_buffer name = {0};
+    base_printf(&name, "%s%s%s", column, level ? "=" : "", level ? level : "");
+    text_list_add(&self->names, name.data);
+    base_buffer_free(&name);
+    return self->width++;
+}
+
+/* places is where the column's slots start. */
+static void place_column(coding *self, const dataset_column *own, const coding_column *agreed,
+                         size_t *places)
+{
+    size_t first = self->width;
+    if (!agreed->levels.count) {
+        add_variable(self, own->name, NULL);
+        bool truth = true;
+        for (size_t code = 0; code < (own->coded ? own->levels.count : 1); code++) {
+            if (own->coded)
+                text_truth(own->levels.items[code], &truth);
+            places[code] = truth ? first : REFERENCE;
+        }
+        return;
+    }
+    for (size_t j = 1; j < agreed->levels.count; j++)
+        add_variable(self, own->name, agreed->levels.items[j]);
+    size_t *found = levels_find(&own->levels, &agreed->levels);
+    for (size_t code = 0; code < own->levels.count; code++)
+        places[code] = found[code] % agreed->levels.count ? first + found[code] - 1 : REFERENCE;
+    free(found);
+}
+
+static void place_indices(coding *self, const dataset *data, notes found)
+{
+    size_t *places = self->places + self->first_slots[data->coded];
+    for (size_t index = found.lowest; index <= found.largest; index++) {
+        char name[24];
+        snprintf(name, sizeof name, "%zu", index);
+        size_t variable = add_variable(self, name, NULL);
+        if (index <= data->sparse.largest)
+            places[index] = variable;
+    }
+}
+
+static void make_slots(coding *self, const dataset *data)
+{
+    self->first_slots = base_alloc(data->coded + 1, sizeof(size_t));
+    self->slot_count = data->width;
+    for (size_t k = 0, c = 0; k < data->column_count; k++) {
+        if (data->columns[k].coded)
+            self->first_slots[c++] = self->slot_count;
+        self->slot_count += data->columns[k].levels.count;
+    }
+    self->first_slots[data->coded] = self->slot_count;
+    self->slot_count += data->sparse.starts ? data->sparse.largest + 1 : 0;
+    self->places = base_alloc(self->slot_count, sizeof(size_t));
+    for (size_t slot = 0; slot < self->slot_count; slot++)
+        self->places[slot] = REFERENCE;
+}
+
+static bool place_all(coding *self, const dataset *data, notes found, qudrc_error *error)
+{
+    bool named = data->named || data->sparse.starts || self->outcome.levels.count;
+    make_slots(self, data);
+    for (size_t k = 0, number = 0, c = 0; k < data->column_count; k++) {
+        const dataset_column *own = &data->columns[k];
+        coding_column *agreed = &self->columns[k];
+        if (!own->declared && all_truths(&agreed->levels))
+            text_list_free(&agreed->levels);
+        if (!settle_column(agreed, own, data->rows > 0, error))
+            return false;
+        named |= agreed->levels.count > 0 || agreed->dates;
+        place_column(self, own, agreed,
+                     self->places + (own->coded ? self->first_slots[c++] : number++));
+    }
+    if (data->sparse.starts)
+        place_indices(self, data, found);
+    if (data->intercept)
+        self->places[data->width - 1] = add_variable(self, "intercept", NULL);
+    for (size_t slot = 0; slot < self->slot_count; slot++)
+        self->places[slot] = BASE_MIN(self->places[slot], self->width);
+    if (!named)
+        text_list_free(&self->names);
+    return true;
+}
+
+static bool check_names(const text_list *names, qudrc_error *error)
+{
+    const char *const *items = (const char *const *)names->items;
+    size_t *first = names_find(items, names->count, items, names->count, names_compare), j = 0;
+    while (j < names->count && first[j] == j)
+        j++;
+    free(first);
+    return j == names->count ||
+           qudrc_fail(error, "a column and a level are both named \"%.120s\": rename the column",
+                      items[j]);
+}
+
+bool coding_agree(coding *self, const dataset *data, const char *path, const char *const *lines,
+                  size_t count, qudrc_error *error)
+{
+    coding_free(self);
+    self->column_count = data->column_count;
+    self->columns = base_alloc(data->column_count, sizeof *self->columns);
+    notes found = read_lines(self, data, lines, count);
+    /* Another type of cost is for the terms to report. */
+    if (!data->outcome.coded)
+        text_list_free(&self->outcome.levels);
+    if (!settle_column(&self->outcome, &data->outcome, data->rows > 0, error) ||
+        !place_all(self, data, found, error) || (data->coded && !check_names(&self->names, error)))
+        return false;
+    self->classes = levels_find(&data->outcome.levels, &self->outcome.levels);
+    const char *negative = data->labels.negative.normal;
+    if (found.minus_one && negative && strcmp(negative, "0") == 0)
+        text_warn(
+            "%s has the label 0 where another node has -1, and they are taken as one class: if "
+            "they are two, set cost.type = multinomial",
+            path);
+    return true;
+}
+
+void coding_widen(coding *self, const char *const *names, size_t count)
+{
+    size_t *moved = names_find((const char *const *)self->names.items, self->width, names, count,
+                               names_compare);
+    for (size_t slot = 0; slot < self->slot_count; slot++)
+        self->places[slot] = self->places[slot] < self->width ? moved[self->places[slot]] : count;
+    free(moved);
+    self->width = count;
+}
+
+static void put(const coding *self, size_t slot, double value, double *row)
+{
+    if (self->places[slot] < self->width)
+        row[self->places[slot]] = value;
+}
+
+void coding_expand(const coding *self, const dataset *data, size_t first, size_t count, double *out)
+{
+    const table_entries *sparse = &data->sparse;
+    memset(out, 0, count * self->width * sizeof(double));
+    for (size_t i = first; i < first + count; i++, out += self->width) {
+        for (size_t j = 0; j < data->width; j++)
+            put(self, j, data->features[i * data->width + j], out);
+        for (size_t c = 0; c < data->coded; c++)
+            put(self, self->first_slots[c] + data->codes[i * data->coded + c], 1, out);
+        for (size_t k = sparse->starts ? sparse->starts[i] : 0;
+             sparse->starts && k < sparse->starts[i + 1]; k++)
+            put(self, self->first_slots[data->coded] + sparse->indices[k], sparse->values[k], out);
+    }
+}
+
+void coding_free(coding *self)
+{
+    for (size_t k = 0; k < self->column_count; k++)
+        text_list_free(&self->columns[k].levels);
+    text_list_free(&self->outcome.levels);
+    text_list_free(&self->names);
+    free(self->columns);
+    free(self->places);
+    free(self->first_slots);
+    free(self->classes);
+    *self = (coding){0};
+}

@@ -1,0 +1,215 @@
+#include "daemon/dataset/rows.h"
+
+#include "daemon/system/memory.h"
+
+#include <math.h>
+
+enum { MOST_COLUMNS_NAMED = 8 };
+
+typedef struct {
+    size_t count;
+    const char *word; /* the first cell that was not merely missing */
+} gaps;
+
+typedef struct {
+    dataset *data;
+    const table *from;
+    cell_reader *cells;
+    const choice *chosen;
+    const survey *kinds;
+    const config_cost *settings;
+    double *numbers; /* of the row in hand */
+    gaps *by_column;
+    bool complete, only_missing;
+    qudrc_error first_gap;
+} taking;
+
+static void note_gap(taking *self, size_t row, size_t column)
+{
+    double value = 0;
+    cell_kind kind = cell_read(self->cells, row, column, &value);
+    bool missing = kind == CELL_MISSING || kind == CELL_NONE;
+    gaps *own = &self->by_column[column];
+    own->count++;
+    if (!missing && !own->word)
+        own->word = table_text(self->from, row, column);
+    self->complete = false;
+    if (self->first_gap.message[0] && (missing || !self->only_missing))
+        return;
+    self->only_missing = missing;
+    qudrc_error cure;
+    bool target = column == self->chosen->parts[CHOICE_TARGET];
+    bool drop = self->settings->drop_missing;
+    qudrc_fail(&cure, "mend it, %s%s%s%s", drop ? "or " : "",
+               target ? "check cost.target and cost.type" : "leave the column out with cost.ignore",
+               target || missing ? "" : ", or read it as levels with cost.categorical",
+               drop ? "" : ", or skip such rows with cost.missing = drop");
+    if (survey_coded(self->kinds, column) && *table_text(self->from, row, column)) {
+        qudrc_error why;
+        qudrc_fail(&why, "\"%s\" marks a missing value: %s", table_text(self->from, row, column),
+                   cure.message);
+        cell_fail(self->from, row, column, why.message, &self->first_gap);
+    } else {
+        cell_refuse(self->cells, row, column, cure.message, &self->first_gap);
+    }
+}
+
+/* A number, or a level's code. */
+static double read_value(taking *self, size_t row, size_t column)
+{
+    const survey_column *kind = self->kinds->columns[column];
+    double value = self->from->cells[row * self->from->columns + column];
+    if (!kind && fabs(value) <= TABLE_LARGEST_NUMBER)
+        return value;
+    if (kind && kind->coded)
+        value = kind->found.codes[row];
+    if (kind && kind->coded ? value == LEVELS_GAP
+                            : !cell_value(self->cells, row, column, kind && kind->dates, &value))
+        note_gap(self, row, column);
+    return value;
+}
+
+static void read_features(taking *self, size_t row)
+{
+    double *number = self->numbers;
+    uint16_t *code = self->data->codes + self->data->rows * self->data->coded;
+    for (size_t k = 0; k < self->chosen->count; k++) {
+        double value = read_value(self, row, self->chosen->features[k]);
+        if (self->data->columns[k].coded)
+            *code++ = (uint16_t)value;
+        else
+            *number++ = value;
+    }
+}
+
+static bool check_sign(const taking *self, size_t row, choice_part part, double value,
+                       qudrc_error *error)
+{
+    const char *rule =
+        part == CHOICE_WEIGHTS && value < 0     ? "a weight cannot be negative"
+        : part == CHOICE_EXPOSURE && value <= 0 ? "an exposure must be above 0"
+        : part == CHOICE_TARGET && value < 0 && self->settings->type == CONFIG_POISSON
+            ? "a count cannot be negative"
+            : NULL;
+    if (!rule)
+        return true;
+    qudrc_error why;
+    qudrc_fail(&why, "%s, but this is %g: mend it, or remove the row", rule, value);
+    return cell_fail(self->from, row, self->chosen->parts[part], why.message, error);
+}
+
+/* The target, the weight and the offset. */
+static bool read_parts(taking *self, size_t row, qudrc_error *error)
+{
+    dataset *data = self->data;
+    const size_t *parts = self->chosen->parts;
+    double values[CHOICE_PARTS] = {[CHOICE_WEIGHTS] = 1, [CHOICE_EXPOSURE] = 1};
+    bool labelled = data->labels.positive.normal &&
+                    !label_is_missing(&data->labels, self->from, row, parts[CHOICE_TARGET]);
+    for (choice_part part = labelled; part < CHOICE_PARTS; part++)
+        if (parts[part] != CHOICE_NONE)
+            values[part] = read_value(self, row, parts[part]);
+    if (!self->complete)
+        return true;
+    for (choice_part part = 0; part < CHOICE_PARTS; part++)
+        if (values[part] <= 0 && !check_sign(self, row, part, values[part], error))
+            return false;
+    bool positive = false;
+    if (labelled &&
+        !label_read(&data->labels, self->from, row, parts[CHOICE_TARGET], &positive, error))
+        return false;
+    data->targets[data->rows] = labelled ? positive : values[CHOICE_TARGET];
+    if (data->weights)
+        data->weights[data->rows] = values[CHOICE_WEIGHTS];
+    if (data->offsets)
+        data->offsets[data->rows] = values[CHOICE_OFFSET] + log(values[CHOICE_EXPOSURE]);
+    return true;
+}
+
+static void warn_of_gaps(const taking *self)
+{
+    base_buffer list = {0};
+    size_t columns = 0;
+    for (size_t j = 0; j < self->from->columns; j++) {
+        const gaps *own = &self->by_column[j];
+        if (!own->count || ++columns > MOST_COLUMNS_NAMED)
+            continue;
+        char *name = choice_column_name(self->from, j);
+        base_printf(&list, ", %zu in %s\"%.40s\"", own->count, self->from->names ? "" : "column ",
+                    name);
+        if (own->word)
+            base_printf(&list, " (text such as \"%.20s\": see cost.ignore and cost.categorical)",
+                        own->word);
+        free(name);
+    }
+    if (columns > MOST_COLUMNS_NAMED)
+        base_printf(&list, ", others in %zu more columns", columns - MOST_COLUMNS_NAMED);
+    if (self->from->short_rows)
+        base_printf(&list, ", %zu too short", self->from->short_rows);
+    for (size_t i = 0; i < list.size; i++)
+        list.data[i] = (unsigned char)list.data[i] < ' ' ? ' ' : list.data[i];
+    text_warn("%s: dropped %zu of %zu rows for missing or non-numeric cells:%s", self->from->path,
+              self->data->dropped, self->data->dropped + self->data->rows, list.data + 1);
+    base_buffer_free(&list);
+}
+
+static bool make_room(dataset *self, const table *from, const choice *chosen, qudrc_error *error)
+{
+    bool weighted = chosen->parts[CHOICE_WEIGHTS] != CHOICE_NONE;
+    bool offset = chosen->parts[CHOICE_OFFSET] != CHOICE_NONE ||
+                  chosen->parts[CHOICE_EXPOSURE] != CHOICE_NONE;
+    self->targets = memory_large(from->rows, sizeof(double));
+    self->codes = memory_large(from->rows, self->coded * sizeof(uint16_t));
+    self->weights = weighted ? memory_large(from->rows, sizeof(double)) : NULL;
+    self->offsets = offset ? memory_large(from->rows, sizeof(double)) : NULL;
+    return (self->targets && self->codes && !self->weights == !weighted &&
+            !self->offsets == !offset) ||
+           qudrc_fail(error, "%s does not fit in memory: split it over more nodes", from->path);
+}
+
+/* A row's numbers are never more than the table's row, so they are written over it. */
+static bool take_all(taking *self, double *features, qudrc_error *error)
+{
+    dataset *data = self->data;
+    for (size_t i = 0; i < self->from->rows; i++) {
+        self->complete = true;
+        read_features(self, i);
+        if (!read_parts(self, i, error))
+            return false;
+        if (!self->complete && (!self->settings->drop_missing || self->from->sparse.starts))
+            return qudrc_fail(error, "%s", self->first_gap.message);
+        if (self->complete)
+            memcpy(features + data->rows++ * data->width, self->numbers,
+                   data->width * sizeof(double));
+    }
+    data->dropped = self->from->rows - data->rows + self->from->short_rows;
+    /* Missing cells may leave a node no rows. If text does, the settings are wrong. */
+    return data->rows || !self->from->rows || self->only_missing ||
+           qudrc_fail(error, "no row is complete; the first: %s", self->first_gap.message);
+}
+
+bool rows_take(dataset *self, table *from, cell_reader *cells, const choice *chosen,
+               const survey *kinds, const config_cost *settings, qudrc_error *error)
+{
+    taking state = {.data = self,
+                    .from = from,
+                    .cells = cells,
+                    .chosen = chosen,
+                    .kinds = kinds,
+                    .settings = settings,
+                    .numbers = base_alloc(self->width + 1, sizeof(double)),
+                    .by_column = base_alloc(from->columns, sizeof(gaps))};
+    state.numbers[self->width - self->intercept] = 1;
+    bool ok = make_room(self, from, chosen, error) && take_all(&state, from->cells, error);
+    if (ok && self->dropped)
+        warn_of_gaps(&state);
+    self->features = from->cells;
+    if (2 * self->rows * self->width < from->rows * from->columns)
+        self->features = base_resize(from->cells, self->rows * self->width + 1, sizeof(double));
+    self->sparse = from->sparse;
+    from->cells = NULL;
+    from->sparse = (table_entries){0};
+    free(state.numbers);
+    free(state.by_column);
+    return ok;
+}

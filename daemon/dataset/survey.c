@@ -1,0 +1,161 @@
+#include "daemon/dataset/survey.h"
+
+#include "daemon/config/config_value.h"
+
+#include <math.h>
+
+enum { LONGEST_LIST_BYTES = 600 };
+
+static survey_column *column_at(survey *self, size_t column)
+{
+    if (!self->columns[column])
+        self->columns[column] = base_alloc(1, sizeof(survey_column));
+    return self->columns[column];
+}
+
+static void count_texts(survey *self, cell_reader *cells, const size_t *columns, size_t count)
+{
+    const table *from = cells->table;
+    double value = 0;
+    for (size_t i = 0; from->texts.count && i < from->rows; i++)
+        for (const size_t *j = columns; j < columns + count; j++)
+            if (isnan(from->cells[i * from->columns + *j]))
+                column_at(self, *j)->counts[cell_read(cells, i, *j, &value)]++;
+    for (const size_t *j = columns; j < columns + count; j++) {
+        size_t *counts = self->columns[*j] ? self->columns[*j]->counts : NULL, texts = 0;
+        for (cell_kind kind = 0; counts && kind < CELL_KINDS; kind++)
+            texts += counts[kind];
+        if (counts)
+            counts[CELL_NUMBER] = from->rows - texts;
+    }
+}
+
+/* Words make a category. A few among numbers are faults, and so are many if they are all alike, as
+ * "<0.01" is. */
+static void decide_coded(survey_column *self, cell_reader *cells, size_t column)
+{
+    const size_t *counts = self->counts;
+    size_t numbers =
+        counts[CELL_NUMBER] + counts[CELL_DATE] + counts[CELL_ODD_DATE] + counts[CELL_ODD_NUMBER];
+    size_t words = counts[CELL_WORD] + counts[CELL_TRUTH] + counts[CELL_NONE];
+    if (words <= numbers || (numbers && !counts[CELL_WORD]))
+        return;
+    levels_gather(&self->found, cells, column, counts[CELL_WORD] || !counts[CELL_TRUTH]);
+    self->coded = 2 * self->found.numbers <= self->found.spellings.count;
+    if (!self->coded)
+        levels_free(&self->found);
+}
+
+/* Dropping the rows would be no cure for a column in which most cells are of an odd form. */
+static bool check_form(const survey_column *self, cell_reader *cells, size_t column,
+                       qudrc_error *error)
+{
+    const size_t *counts = self->counts;
+    cell_kind odd =
+        counts[CELL_ODD_DATE] > counts[CELL_ODD_NUMBER] ? CELL_ODD_DATE : CELL_ODD_NUMBER;
+    if (self->coded || counts[odd] <= counts[CELL_NUMBER] + counts[CELL_DATE])
+        return true;
+    size_t row = 0;
+    for (double value = 0; cell_read(cells, row, column, &value) != odd;)
+        row++;
+    return cell_refuse(cells, row, column, "mend it, or leave the column out with cost.ignore",
+                       error);
+}
+
+static void add_to_list(base_buffer *list, const char *item)
+{
+    base_printf(list, "%s", list->size ? ", " : "");
+    if (strpbrk(item, ",#;\"'"))
+        config_value_quote(list, item);
+    else
+        base_printf(list, "%s", item);
+}
+
+static bool check_ids(const survey *self, const table *from, const choice *chosen,
+                      const config_cost *settings, qudrc_error *error)
+{
+    base_buffer list = {0};
+    for (size_t i = 0; i < settings->ignore.count; i++)
+        add_to_list(&list, settings->ignore.items[i]);
+    size_t count = 0, listed = 0;
+    for (const size_t *j = chosen->features; j < chosen->features + chosen->count; j++) {
+        char *name = survey_coded(self, *j) ? choice_column_name(from, *j) : NULL;
+        bool ids = name && levels_are_ids(&self->columns[*j]->found, name, chosen->categorical[*j]);
+        if (ids && (!count++ || list.size < LONGEST_LIST_BYTES)) {
+            base_buffer number = {0};
+            base_printf(&number, "%zu", *j + 1);
+            add_to_list(&list, *name ? name : number.data);
+            base_buffer_free(&number);
+            listed++;
+        }
+        free(name);
+    }
+    if (count)
+        qudrc_fail(
+            error,
+            "%s: %zu column%s names or ids (nearly all distinct, or more than %d levels), and "
+            "a category's levels are sent to the other nodes. Leave %s out with: "
+            "cost.ignore = %s",
+            from->path, count, count == 1 ? " holds" : "s hold", LEVELS_MOST,
+            count == 1       ? "it"
+            : listed < count ? "the first of them"
+                             : "them",
+            list.data);
+    base_buffer_free(&list);
+    return !count;
+}
+
+static bool survey_target(survey *self, cell_reader *cells, size_t target,
+                          const config_cost *settings, qudrc_error *error)
+{
+    if (settings->type == CONFIG_LOGISTIC)
+        return true;
+    count_texts(self, cells, &target, 1);
+    survey_column *column = column_at(self, target);
+    if (settings->type != CONFIG_MULTINOMIAL) {
+        column->dates = column->counts[CELL_DATE] > column->counts[CELL_NUMBER];
+        return check_form(column, cells, target, error);
+    }
+    column->coded = true;
+    levels_gather(&column->found, cells, target, true);
+    return !levels_are_ids(&column->found, "", true) ||
+           qudrc_fail(
+               error,
+               "%s: the target's values are nearly all distinct, or more than %d, so they are "
+               "no classes: check cost.target and cost.type",
+               cells->table->path, LEVELS_MOST);
+}
+
+bool survey_make(survey *self, cell_reader *cells, const choice *chosen,
+                 const config_cost *settings, qudrc_error *error)
+{
+    const table *from = cells->table;
+    *self = (survey){from->columns, base_alloc(from->columns, sizeof(survey_column *))};
+    const size_t *end = chosen->features + chosen->count;
+    count_texts(self, cells, chosen->features, chosen->count);
+    for (const size_t *j = chosen->features; j < end; j++) {
+        survey_column *column = self->columns[*j];
+        if (chosen->categorical[*j] && from->rows) {
+            column_at(self, *j)->coded = true;
+            levels_gather(&self->columns[*j]->found, cells, *j, true);
+        } else if (column) {
+            decide_coded(column, cells, *j);
+            column->dates =
+                !column->coded && column->counts[CELL_DATE] > column->counts[CELL_NUMBER];
+        }
+    }
+    bool ok = check_ids(self, from, chosen, settings, error);
+    for (const size_t *j = chosen->features; ok && j < end; j++)
+        ok = !self->columns[*j] || check_form(self->columns[*j], cells, *j, error);
+    return ok && survey_target(self, cells, chosen->parts[CHOICE_TARGET], settings, error);
+}
+
+void survey_free(survey *self)
+{
+    for (size_t j = 0; j < self->count; j++) {
+        if (self->columns[j])
+            levels_free(&self->columns[j]->found);
+        free(self->columns[j]);
+    }
+    free(self->columns);
+}

@@ -1,0 +1,36 @@
+/* What each chosen column holds: numbers, dates or levels. Refuses those that are none of these. */
+#ifndef QUDRC_SURVEY_H
+#define QUDRC_SURVEY_H
+
+#include "daemon/dataset/choice.h"
+#include "daemon/dataset/levels.h"
+
+typedef struct {
+    size_t counts[CELL_KINDS];
+    bool coded, dates;
+    levels found; /* if coded */
+} survey_column;
+
+/* Start from {0}. */
+typedef struct {
+    size_t count;
+    survey_column *
+        *columns; /* by the table's column; NULL for one of numbers alone, or not in use */
+} survey;
+
+/* Call survey_free even after failure. */
+bool survey_make(survey *self, cell_reader *cells, const choice *chosen,
+                 const config_cost *settings, qudrc_error *error);
+void survey_free(survey *self);
+
+static inline bool survey_coded(const survey *self, size_t column)
+{
+    return self->columns[column] && self->columns[column]->coded;
+}
+
+static inline bool survey_dates(const survey *self, size_t column)
+{
+    return self->columns[column] && self->columns[column]->dates;
+}
+
+#endif

@@ -1,0 +1,14 @@
+/* Dates and times in text. */
+#ifndef QUDRC_DATE_H
+#define QUDRC_DATE_H
+
+#include <stdbool.h>
+
+/* Whether the whole string is ISO 8601: 2025-03, 2025-03-04, 2025-03-04T05:06:07.8+01:00 (or with a
+ * space), or a time of day alone. Gives days since 1970; a time with no zone is taken as UTC. */
+bool date_parse(const char *text, double *days);
+
+/* Whether it looks like a date in any other form, as 03/04/2025 and 4 Mar 25 do. */
+bool date_resembles(const char *text);
+
+#endif

@@ -33,13 +33,16 @@ typedef struct {
 
     /* This node's notes on it. */
     uint64_t stored_us;
-    uint64_t passed_on[QUDRC_MAX_DEGREE / 64]; /* a bit for each link that has carried it */
-    bool upstream, downstream, member;         /* has a path to here; from here; both */
-    uint64_t open[QUDRC_MAX_DEGREE / 64];      /* a bit for each out-link that no member claims */
+    uint64_t
+        passed_on[QUDRC_MAX_DEGREE / 64]; /* a bit for each link that this version is sent on */
+    uint64_t owed[QUDRC_MAX_DEGREE / 64]; /* and for each on which it still waits its turn */
+    bool upstream, downstream, member;    /* has a path to here; from here; both */
+    uint64_t open[QUDRC_MAX_DEGREE / 64]; /* a bit for each out-link that no member claims */
 } census_record;
 
 typedef struct {
-    uint64_t digest; /* of the members, their generations and the edges among them */
+    uint64_t digest;       /* of the members, their generations and the edges among them */
+    uint16_t table_digest; /* of the records with a path to here, and their versions; never 0 */
     uint32_t member_count;
     uint32_t peers; /* the largest among the members */
     bool complete;  /* every member's out-links lead to members */

@@ -1,96 +1,112 @@
 #include "proto/census/gossip.h"
 
-#include "proto/link/in_links.h"
+#include <math.h>
+#include <string.h>
 
-#define FIRST_BEAT_US (8 * MILLISECOND)
-#define FIRST_QUIET_US (30 * MILLISECOND)
-#define REPEAT_RATE 3000 /* bytes a second */
-#define LOSSY_REPEAT_RATE 7000
-#define REPEAT_BURST_US (2 * SECOND) /* of credit, and the most that one repeat costs */
+#define FIRST_BEAT_US (20.0 * MILLISECOND)
+#define LOSSY_FIRST_BEAT_US (8.0 * MILLISECOND)
+#define FIRST_REPEAT_US (80.0 * MILLISECOND)
+#define LOSSY_FIRST_REPEAT_US (30.0 * MILLISECOND)
+#define LONGEST_REPEAT_US (8.0 * SECOND)
+#define LOSSY_LONGEST_REPEAT_US (2.0 * SECOND)
+/* A link that nobody has claimed for this long may be a narrow one that cannot yet say so. */
+#define UNCLAIMED_US (10 * SECOND)
+#define UNCLAIMED_BEAT_US SECOND
+#define UNCLAIMED_BYTE_US 10000.0
+#define FAST_BYTE_US 10.0 /* the most that repeats take of any link */
 
-enum { ROUTINE_RECORDS = 24, MAX_COPIES = 3 };
-enum { MAX_GREETING_BYTES = 22, MAX_RECORD_BYTES = WIRE_MAX_MESSAGE - MAX_GREETING_BYTES };
+enum {
+    MAX_COPIES = 3,
+    VOLLEY = 16,
+    VOLLEY_BEATS = 12,
+    USUAL_RECORD_BYTES = 50,
+    MAX_BODY_BYTES = WIRE_MAX_MESSAGE - ENVELOPE_MAX_BYTES,
+    MAX_BEATS_PROMISED = 255,
+};
 
-static const uint64_t longest_quiet_us[] = {
-    [GOSSIP_SEEKING] = SECOND / 2, [GOSSIP_PARTIAL] = 2 * SECOND, [GOSSIP_SETTLED] = 30 * SECOND};
-
-void gossip_init(gossip *self, census *table, sender *out)
+void gossip_init(gossip *self, census *table, sender *out, uint64_t now_us)
 {
-    *self = (gossip){.table = table, .out = out};
-    gossip_hurry(self);
+    *self = (gossip){.table = table, .out = out, .news_us = now_us};
 }
 
 void gossip_free(gossip *self)
 {
-    base_buffer_free(&self->record);
+    base_buffer_free(&self->body);
 }
 
-void gossip_hurry(gossip *self)
+static uint64_t longest_gap_us(const gossip *self, uint32_t link, uint64_t now_us)
 {
-    self->beat_us = FIRST_BEAT_US;
-    self->quiet_us = FIRST_QUIET_US;
+    uint64_t gap_us = conditions_beat_us(&self->out->seen);
+    if (self->status.mood != GOSSIP_ACTIVE)
+        return BASE_MAX(gap_us, IN_LINK_IDLE_BEAT_US);
+    bool unclaimed = !self->links[link].neighbour && now_us >= self->news_us + UNCLAIMED_US;
+    return unclaimed ? BASE_MAX(gap_us, UNCLAIMED_BEAT_US) : gap_us;
 }
 
-void gossip_relax(gossip *self)
-{
-    self->beat_us = IN_LINK_BEAT_US;
-    self->quiet_us = longest_quiet_us[GOSSIP_SETTLED];
-}
-
-static void greet(gossip *self, uint32_t link, const char *records, size_t size, unsigned copies,
-                  uint64_t now_us)
+static void begin_greeting(gossip *self, uint32_t link, uint16_t digest, uint64_t now_us)
 {
     const gossip_status *status = &self->status;
-    int64_t fields[] = {census_token(self->table->own, link), status->mood, status->label,
-                        status->pulse, status->busy};
-    base_buffer *message = sender_begin(self->out, WIRE_GREETING);
-    wire_put_vector(message, fields, BASE_COUNT(fields));
-    base_append(message, records, size);
-    for (unsigned copy = 0; copy < copies; copy++)
-        sender_send(self->out, link, copy > 0, now_us);
+    uint64_t gap_us = self->links[link].promised_us = longest_gap_us(self, link, now_us);
+    int64_t fields[] = {census_token(self->table->own, link),
+                        status->mood,
+                        status->pulse,
+                        status->busy,
+                        (int64_t)((gap_us - 1) / CONDITIONS_BEAT_US + 1),
+                        self->asks,
+                        digest};
+    self->body.size = 0;
+    wire_put_vector(&self->body, fields, BASE_COUNT(fields));
 }
 
-gossip_status gossip_read(wire_reader *reader, uint32_t *token)
+gossip_greeting gossip_read(wire_reader *reader)
 {
-    gossip_status status;
-    *token = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
-    status.mood = (gossip_mood)wire_get_between(reader, GOSSIP_ACTIVE, GOSSIP_FAREWELL);
-    status.label = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
-    status.pulse = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
-    status.busy = (uint32_t)wire_get_between(reader, 0, QUDRC_MAX_NODES);
-    return status;
+    gossip_greeting heard;
+    heard.token = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
+    heard.status.mood = (gossip_mood)wire_get_between(reader, GOSSIP_ACTIVE, GOSSIP_FAREWELL);
+    heard.status.pulse = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
+    heard.status.busy = (uint32_t)wire_get_between(reader, 0, QUDRC_MAX_NODES);
+    heard.beat_us = CONDITIONS_BEAT_US * (uint64_t)wire_get_between(reader, 1, MAX_BEATS_PROMISED);
+    heard.asks = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
+    heard.digest = (uint16_t)wire_get_between(reader, 0, UINT16_MAX);
+    return heard;
+}
+
+static void send_greeting(gossip *self, uint32_t link, unsigned copies, uint64_t now_us)
+{
+    outflow *flow = self->streams ? transport_outflow(self->streams, link) : NULL;
+    for (unsigned copy = 0; copy < copies; copy++) {
+        if (flow)
+            outflow_greet(flow, &self->body, copy > 0, now_us);
+        else
+            sender_send(self->out, link, &(envelope){0}, &self->body, copy > 0, now_us);
+    }
+}
+
+static void greet(gossip *self, uint32_t link, unsigned copies, uint64_t now_us)
+{
+    begin_greeting(self, link, self->table->view.table_digest, now_us);
+    send_greeting(self, link, copies, now_us);
 }
 
 void gossip_greet(gossip *self, unsigned copies, uint64_t now_us)
 {
     for (uint32_t link = 0; link < self->table->own->out_count; link++)
-        greet(self, link, "", 0, copies, now_us);
+        greet(self, link, copies, now_us);
 }
 
-static void send_batch(gossip *self, uint32_t link, size_t size, uint64_t now_us)
+/* Sets or clears a link's bit, and returns what it was. */
+static bool mark(uint64_t *bits, uint32_t link, bool set)
 {
-    greet(self, link, self->record.data, size, self->copies, now_us);
-    self->record.size = 0;
-    self->spoke_us = now_us;
-}
-
-static bool mark_passed_on(census_record *record, uint32_t link, bool passed)
-{
-    uint64_t *word = &record->passed_on[link / 64], bit = UINT64_C(1) << link % 64;
+    uint64_t *word = &bits[link / 64], bit = UINT64_C(1) << link % 64;
     bool was = *word & bit;
-    *word = passed ? *word | bit : *word & ~bit;
+    *word = set ? *word | bit : *word & ~bit;
     return was;
 }
 
-/* Adds a record to the link's batch, first sending the batch if it is full. */
-static void add_record(gossip *self, uint32_t link, const census_record *record, uint64_t now_us)
+static void owe(gossip *self, census_record *record, uint32_t link, unsigned copies)
 {
-    size_t before = self->record.size;
-    census_write(record, &self->record);
-    if (self->record.size <= MAX_RECORD_BYTES)
-        return;
-    send_batch(self, link, before, now_us);
-    census_write(record, &self->record);
+    mark(record->owed, link, true);
+    self->links[link].copies = BASE_MAX(self->links[link].copies, copies);
 }
 
 /* Replaces each node's first edge on its shortest path to the link's receiver by its last. */
@@ -106,100 +122,167 @@ static void find_last_edges(const graph *claims, uint32_t edge, graph_tree *path
 
 /* Only records with a path to here are sent, which lets those of dead nodes and of earlier runs die
  * out. One that claims nothing is about to change, and can wait for a repeat. A notice takes every
- * link. */
-static void spread_on(gossip *self, uint32_t link, graph_tree *paths, bool lossy, uint64_t now_us)
+ * link, and so does all news under loss. */
+static void spread_on(gossip *self, uint32_t link, graph_tree *paths)
 {
     const census *table = self->table;
+    gossip_link *state = &self->links[link];
     uint32_t edge = table->view.own_edges[link];
     uint64_t neighbour = edge == GRAPH_NONE ? 0 : table->records[table->claims.edges[edge].to]->id;
     /* What went out before the neighbour was known may have gone out before it was up. */
-    for (size_t i = 0; neighbour && neighbour != self->neighbours[link] && i < table->count; i++)
-        mark_passed_on(table->records[i], link, false);
-    self->neighbours[link] = neighbour;
-    bool routed = neighbour && !lossy;
+    for (size_t i = 0; neighbour && neighbour != state->neighbour && i < table->count; i++)
+        mark(table->records[i]->passed_on, link, false);
+    state->neighbour = neighbour;
+    state->beats = 0;
+    bool routed = neighbour && !conditions_lossy(&self->out->seen);
+    unsigned copies = BASE_MIN(conditions_copies(&self->out->seen, 0.02), MAX_COPIES);
     if (routed)
         find_last_edges(&table->claims, edge, paths);
     for (size_t i = 0; i < table->count; i++) {
         census_record *record = table->records[i];
-        bool due = record->upstream && record->claim_count && (!routed || paths->via[i] == edge);
-        if ((due || (record->upstream && record->notice)) && !mark_passed_on(record, link, true))
-            add_record(self, link, record, now_us);
-    }
-    if (self->record.size) {
-        send_batch(self, link, self->record.size, now_us);
-        self->quiet_us = FIRST_QUIET_US;
+        bool due = record->claim_count && (!routed || paths->via[i] == edge);
+        if (record->upstream && (due || record->notice) && !mark(record->passed_on, link, true))
+            owe(self, record, link, self->out->seen.slowness ? 1 : copies);
     }
 }
 
-void gossip_spread(gossip *self, double loss, uint64_t now_us)
+void gossip_spread(gossip *self, uint64_t now_us)
 {
-    self->copies = BASE_MIN(sender_copies(loss), MAX_COPIES);
-    uint32_t out_count = self->table->own->out_count;
     graph_tree paths;
     graph_tree_init(&paths, &self->table->claims);
-    self->turn++;
-    for (uint32_t i = 0; i < out_count; i++)
-        spread_on(self, (self->turn + i) % out_count, &paths, loss > 0, now_us);
+    for (uint32_t link = 0; link < self->table->own->out_count; link++)
+        spread_on(self, link, &paths);
     graph_tree_free(&paths);
+    self->news_us = now_us;
+    self->repeats = self->own_asks = 0;
 }
 
-/* Sends up to `most` records on the next link in turn, and takes the time that they cost. */
-static void repeat_on_next_link(gossip *self, size_t most, const census_record *quitter,
-                                uint64_t rate, uint64_t now_us)
+/* A slow link is left to empty first, so that its news gathers. */
+static uint64_t ready_us(const gossip *self, uint32_t link)
+{
+    const congestion *control = &self->out->links[link].control;
+    return self->out->seen.slowness ? (uint64_t)control->paid_us
+                                    : congestion_ready_us(control, &self->out->seen);
+}
+
+/* Sends a datagram of the records that the link is owed. */
+static void send_records(gossip *self, uint32_t link, uint64_t now_us)
 {
     const census *table = self->table;
-    uint32_t out_count = table->own->out_count, link = self->repeat_turn++ % out_count;
-    uint64_t before = self->out->totals->bytes_sent;
-    self->copies = 1;
-    for (size_t k = 0; k < most && k < table->count; k++) {
-        const census_record *record = table->records[(self->cursor + k) % table->count];
-        if (record->upstream || record == quitter)
-            add_record(self, link, record, now_us);
+    begin_greeting(self, link, 0, now_us);
+    size_t empty = self->body.size, next = 0;
+    for (; next < table->count; next++) {
+        size_t before = self->body.size;
+        if (mark(table->records[next]->owed, link, false))
+            census_write(table->records[next], &self->body);
+        if (self->body.size > MAX_BODY_BYTES) {
+            mark(table->records[next]->owed, link, true);
+            self->body.size = before;
+            break;
+        }
     }
-    if (self->record.size)
-        send_batch(self, link, self->record.size, now_us);
-    uint64_t cost_us = (self->out->totals->bytes_sent - before) * SECOND / rate;
-    self->credit_us = BASE_MAX(self->credit_us + REPEAT_BURST_US, now_us) +
-                      BASE_MIN(cost_us, REPEAT_BURST_US / out_count);
-    self->credit_us -= BASE_MIN(self->credit_us, REPEAT_BURST_US);
+    if (self->body.size > empty)
+        send_greeting(self, link, self->links[link].copies, now_us);
+    if (next == table->count)
+        self->links[link].copies = 0;
+}
+
+/* The wait before the records are repeated for the nth time since the last news. */
+static uint64_t repeat_gap_us(const gossip *self, unsigned n)
+{
+    const conditions *seen = &self->out->seen;
+    double bytes = (double)(self->table->count + 2) * USUAL_RECORD_BYTES, gap_us = 0;
+    n = BASE_MIN(n, 40);
+    if (conditions_lossy(seen))
+        gap_us = fmin(fmax(LOSSY_FIRST_REPEAT_US, bytes * FAST_BYTE_US) * pow(1.4, n),
+                      LOSSY_LONGEST_REPEAT_US);
+    else
+        gap_us = fmin(fmax(FIRST_REPEAT_US, bytes * FAST_BYTE_US) * pow(2, n),
+                      fmax(LONGEST_REPEAT_US, bytes * UNCLAIMED_BYTE_US));
+    return (uint64_t)gap_us + conditions_time_us(seen, (conditions_lossy(seen) ? 2 : 4) * bytes);
+}
+
+bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us)
+{
+    bool differs =
+        heard->digest && !self->table->changed && heard->digest != self->table->view.table_digest;
+    if (heard->asks > self->asks) {
+        self->asks = heard->asks;
+    } else if (differs && now_us >= BASE_MAX(self->news_us, self->ask_us) +
+                                        repeat_gap_us(self, self->own_asks)) {
+        self->asks += self->asks < UINT32_MAX;
+    } else {
+        return false;
+    }
+    self->own_asks++;
+    self->ask_us = now_us;
+    return self->asked = true;
 }
 
 static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
 {
-    uint64_t longest_us = longest_quiet_us[need];
-    if (self->status.mood != GOSSIP_ACTIVE)
-        longest_us = BASE_MAX(longest_us, 2 * IN_LINK_IDLE_BEAT_US);
-    self->quiet_us = BASE_MIN(self->quiet_us, longest_us);
-    if (now_us >= BASE_MAX(self->spoke_us + self->quiet_us, self->credit_us)) {
-        bool routine = need == GOSSIP_SETTLED && self->quiet_us == longest_us;
-        uint64_t rate = self->out->loss[0] > 0 ? LOSSY_REPEAT_RATE : REPEAT_RATE;
-        uint32_t served = 0, out_count = self->table->own->out_count;
-        const census_record *quitter = need == GOSSIP_SEEKING ? self->table->view.quitter : NULL;
-        for (; served < out_count && self->credit_us <= now_us; served++)
-            repeat_on_next_link(self, routine ? ROUTINE_RECORDS : SIZE_MAX, quitter, rate, now_us);
-        if (served == out_count) {
-            /* Another link goes first next time, in case they share a queue that overflows. */
-            self->repeat_turn++;
-            self->quiet_us = BASE_MIN(self->quiet_us * 3 / 2, longest_us);
-        }
-        self->cursor += routine ? ROUTINE_RECORDS : 1;
-        self->spoke_us = now_us;
-    }
-    return BASE_MAX(self->spoke_us + self->quiet_us, self->credit_us);
+    const census *table = self->table;
+    bool everywhere = self->asked || (need < GOSSIP_PARTIAL && conditions_lossy(&self->out->seen));
+    if (!everywhere && need == GOSSIP_SETTLED)
+        return QUDRC_NEVER;
+    uint64_t due_us = self->asked ? self->repeated_us + repeat_gap_us(self, 0)
+                                  : BASE_MAX(self->news_us, self->repeated_us) +
+                                        repeat_gap_us(self, self->repeats);
+    if (now_us < due_us)
+        return due_us;
+    const census_record *quitter = need < GOSSIP_PARTIAL ? table->view.quitter : NULL;
+    for (uint32_t link = 0; link < table->own->out_count; link++)
+        for (size_t i = 0; (everywhere || !self->links[link].neighbour) && i < table->count; i++)
+            if (table->records[i]->upstream || table->records[i] == quitter)
+                owe(self, table->records[i], link, 1);
+    self->repeats += !self->asked;
+    self->asked = false;
+    self->repeated_us = now_us;
+    return now_us + repeat_gap_us(self, self->repeats);
+}
+
+/* While there is no working epoch, greetings start close together after any news. */
+static uint64_t beat_time_us(const gossip *self, uint32_t link, gossip_need need, uint64_t now_us)
+{
+    const gossip_link *state = &self->links[link];
+    const conditions *seen = &self->out->seen;
+    uint64_t sent_us = self->out->links[link].sent_us, gap_us = longest_gap_us(self, link, now_us);
+    uint64_t due_us = sent_us + BASE_MIN(state->promised_us, gap_us);
+    if (need >= GOSSIP_PARTIAL)
+        return due_us;
+    unsigned beats = BASE_MIN(state->beats, 40) + (state->neighbour != 0);
+    double soon_us = conditions_lossy(seen) ? LOSSY_FIRST_BEAT_US * pow(1.6, beats)
+                                            : FIRST_BEAT_US * pow(3, beats);
+    soon_us = fmin(soon_us, (double)gap_us) + (double)conditions_time_us(seen, QUDRC_MAX_DATAGRAM);
+    return BASE_MIN(due_us, BASE_MAX(sent_us, self->news_us) + (uint64_t)soon_us);
+}
+
+/* A burst of losses may last for a number of datagrams. It must not pass for a dead link. */
+static unsigned beat_copies(const gossip *self, uint32_t link, gossip_need need, uint64_t now_us)
+{
+    uint64_t beat_us = conditions_beat_us(&self->out->seen), waited_us = now_us - self->news_us;
+    bool stuck = waited_us >= beat_us && waited_us < VOLLEY_BEATS * beat_us;
+    bool doubted = need == GOSSIP_HOLDING || (need == GOSSIP_SEEKING && self->out->seen.burst);
+    return stuck && doubted && !self->links[link].neighbour ? VOLLEY : 1;
 }
 
 uint64_t gossip_tick(gossip *self, gossip_need need, uint64_t now_us)
 {
     uint64_t next_us = repeat_records(self, need, now_us);
-    uint64_t longest_us =
-        self->status.mood == GOSSIP_ACTIVE ? IN_LINK_BEAT_US : IN_LINK_IDLE_BEAT_US;
-    uint64_t gap_us = self->beat_us = BASE_MIN(self->beat_us, longest_us);
-    for (uint32_t link = 0; link < self->table->own->out_count; link++) {
-        if (now_us >= self->out->links[link].fresh_us + gap_us) {
-            greet(self, link, "", 0, 1, now_us);
-            self->beat_us = BASE_MIN(2 * gap_us, longest_us);
+    uint32_t out_count = self->table->own->out_count;
+    self->turn++; /* in case the links share a queue that overflows */
+    for (uint32_t i = 0; i < out_count; i++) {
+        uint32_t link = (self->turn + i) % out_count;
+        while (self->links[link].copies && ready_us(self, link) <= now_us)
+            send_records(self, link, now_us);
+        if (now_us >= beat_time_us(self, link, need, now_us)) {
+            bool first = !self->links[link].promised_us;
+            greet(self, link, beat_copies(self, link, need, now_us), now_us);
+            self->links[link].beats += !first;
         }
-        next_us = BASE_MIN(next_us, self->out->links[link].fresh_us + self->beat_us);
+        uint64_t beat_us = beat_time_us(self, link, need, now_us);
+        uint64_t records_us = self->links[link].copies ? ready_us(self, link) : QUDRC_NEVER;
+        next_us = BASE_MIN(next_us, BASE_MIN(beat_us, records_us));
     }
     return next_us;
 }

@@ -1,12 +1,15 @@
-/* Greetings: a link's token, a sign of life, and the census's records. A record is passed on once
- * when it is news: on every link that is still open, but to a known neighbour only by the last node
- * on the shortest path there. All records are repeated on all links, ever more rarely, when no news
- * has come for a while. */
+/* Greetings: a link's token, a sign of life, and the census's records.
+ *
+ * A record is passed on once when it is news: on every link that is still open, but to a known
+ * neighbour only by the last node on the shortest path there. There are no routes for receipts yet,
+ * so what is lost must be repeated unasked, and that is kept small. Records are repeated, ever more
+ * rarely, on open links and under loss. Otherwise nodes compare digests of their tables, and one
+ * that differs from a member's asks all nodes to repeat theirs once. */
 #ifndef QUDRC_GOSSIP_H
 #define QUDRC_GOSSIP_H
 
 #include "proto/census/census.h"
-#include "proto/link/sender.h"
+#include "proto/link/transport.h"
 
 typedef enum {
     GOSSIP_ACTIVE,
@@ -14,52 +17,63 @@ typedef enum {
     GOSSIP_FAREWELL, /* idle, and knows that every member has the epoch's result */
 } gossip_mood;
 
-/* What every greeting says, besides its link's token. */
+/* What a node says of its epoch. */
 typedef struct {
     gossip_mood mood;
-    uint32_t label; /* the sender's epoch, or 0 */
     uint32_t pulse; /* rises for as long as any member computes or gets new frames */
     uint32_t busy;  /* the rank, plus 1, of a member that computes; or 0 */
 } gossip_status;
 
+/* A greeting, up to its records. */
+typedef struct {
+    uint32_t token;
+    gossip_status status;
+    uint64_t beat_us; /* the next datagram on this link follows within this time */
+    uint32_t asks;
+    uint16_t digest; /* of the sender's table; 0 if records follow */
+} gossip_greeting;
+
 typedef enum {
-    GOSSIP_SEEKING, /* no epoch fits the view */
-    GOSSIP_PARTIAL, /* one does, but it is not yet proven or leaves some link open */
+    GOSSIP_SEEKING, /* no epoch fits the view, or it is not yet proven */
+    GOSSIP_HOLDING, /* an epoch will open without the open links, unless they are soon claimed */
+    GOSSIP_PARTIAL, /* one works, but leaves some link open */
     GOSSIP_SETTLED,
 } gossip_need;
 
 typedef struct {
+    uint64_t neighbour;   /* the id of its claimer, or 0 */
+    uint64_t promised_us; /* in its last greeting */
+    unsigned beats;       /* greetings without records since the last news */
+    unsigned copies;      /* of the records that it is owed; 0 if it is owed none */
+} gossip_link;
+
+typedef struct {
     census *table;
     sender *out;
+    transport *streams; /* the open epoch's, or NULL */
     gossip_status status;
-    uint64_t beat_us;   /* the gap between greetings, which starts short */
-    uint64_t quiet_us;  /* the gap between repeats, likewise */
-    uint64_t spoke_us;  /* records were last sent */
-    uint64_t credit_us; /* repeats cost time, and wait until this is past */
-    size_t cursor;
-    unsigned copies;                       /* of the batch being sent */
-    uint32_t turn, repeat_turn;            /* the link that is served first */
-    uint64_t neighbours[QUDRC_MAX_DEGREE]; /* by link: the id of its claimer, or 0 */
-    base_buffer record;
+    uint64_t news_us;             /* the table last changed */
+    uint64_t repeated_us, ask_us; /* records were last repeated; this node last asked for that */
+    unsigned repeats, own_asks;   /* since the last news */
+    uint32_t asks;                /* the highest count of asks that any member has made */
+    bool asked;
+    uint32_t turn; /* the link that is served first */
+    gossip_link links[QUDRC_MAX_DEGREE];
+    base_buffer body;
 } gossip;
 
-void gossip_init(gossip *self, census *table, sender *out);
+void gossip_init(gossip *self, census *table, sender *out, uint64_t now_us);
 void gossip_free(gossip *self);
 
-/* After this node's tokens changed. */
-void gossip_hurry(gossip *self);
-/* After an epoch proved that all members have the same view. */
-void gossip_relax(gossip *self);
-
-/* Passes on the news in a census that has just been evaluated. Where this node sees loss, it goes
- * out on every link and in copies. */
-void gossip_spread(gossip *self, double loss, uint64_t now_us);
+/* Marks the news in a census that has just been evaluated. gossip_tick sends it. */
+void gossip_spread(gossip *self, uint64_t now_us);
 /* Greets on every link now. */
 void gossip_greet(gossip *self, unsigned copies, uint64_t now_us);
-/* Sends the greetings and repeats that are due, and returns when more will be. */
+/* Sends the records and greetings that are due, and returns when more will be. */
 uint64_t gossip_tick(gossip *self, gossip_need need, uint64_t now_us);
 
-/* Reads a greeting up to its records. */
-gossip_status gossip_read(wire_reader *reader, uint32_t *token);
+gossip_greeting gossip_read(wire_reader *reader);
+/* Takes the asks and the digest of a member's greeting. Returns whether to tick at once. */
+bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us);
 
 #endif

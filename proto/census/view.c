@@ -155,8 +155,13 @@ void census_evaluate(census *self, uint64_t now_us)
     } while (self->count != count);
     self->view = (census_view){.complete = true, .quitter = quitter};
     memset(self->view.own_edges, 0xff, sizeof self->view.own_edges);
-    for (uint32_t i = 0; i < self->count; i++)
-        if (self->records[i]->member)
+    uint64_t sum = 0;
+    for (uint32_t i = 0; i < self->count; i++) {
+        const census_record *record = self->records[i];
+        sum += record->upstream ? base_mix(base_mix(record->id) + record->version) : 0;
+        if (record->member)
             add_member(self, i);
+    }
+    self->view.table_digest = (uint16_t)(sum % UINT16_MAX + 1);
     self->changed = false;
 }

@@ -1,14 +1,11 @@
 #include "proto/link/in_links.h"
 
+#include <math.h>
 #include <string.h>
 
 #define MIN_SILENCE_US (4 * SECOND)
 
-enum {
-    RECENT_DATAGRAMS = 256,
-    MAX_COUNTED_GAP = 16, /* a longer gap is an outage, which says little about the loss */
-    MAX_SILENT_BEATS = 48,
-};
+enum { OVERDUE_BEATS = 3, MAX_SILENT_BEATS = 48, MAX_ALARMS = 32 };
 
 void in_links_free(in_links *self)
 {
@@ -49,79 +46,63 @@ in_link *in_links_add(in_links *self, const wire_header *header)
     } else if (!(link = least_missed(self))) {
         return NULL;
     }
-    *link = (in_link){.link = header->link, .port = GRAPH_NONE};
+    *link = (in_link){.link = header->link, .port = GRAPH_NONE, .beat_us = CONDITIONS_BEAT_US};
     memcpy(link->boot, header->boot, WIRE_BOOT_BYTES);
     return link;
 }
 
-static in_links_order slide(in_links_window *window, uint64_t counter, uint64_t *gap)
+meter_order in_links_note(in_links *self, in_link *link, meter_arrival arrival)
 {
-    if (counter >= window->end) {
-        *gap = window->end ? counter - window->end : 0;
-        /* What came before the first datagram heard was not lost, and is of no use now. */
-        window->seen = !window->end ? UINT64_MAX : *gap >= 63 ? 1 : window->seen << (*gap + 1) | 1;
-        window->end = counter + 1;
-        return IN_LINK_NEWEST;
-    }
-    uint64_t age = window->end - 1 - counter;
-    if (age >= 64)
-        return IN_LINK_TOO_OLD;
-    if (window->seen >> age & 1)
-        return IN_LINK_BEFORE;
-    window->seen |= UINT64_C(1) << age;
-    return IN_LINK_LATE;
-}
-
-in_links_order in_links_note(const in_links *self, in_link *link, const wire_header *header,
-                             size_t size, uint64_t now_us)
-{
-    uint64_t gap = 0;
-    in_links_order order = slide(&link->windows[header->repeat], header->counter, &gap);
+    arrival.outage = !link->alive;
+    uint64_t lost = link->gauge.lost;
+    meter_order order = meter_note(&link->gauge, &arrival, &self->spread_us);
     link->datagrams++;
-    link->bytes += size;
-    if (order == IN_LINK_NEWEST) {
-        link->heard_us = now_us;
+    link->bytes += arrival.size;
+    self->news |=
+        arrival.cover->stamped || link->gauge.lost != lost || !conditions_clean(&link->heard);
+    if (order == METER_NEWEST) {
+        link->heard_us = arrival.now_us;
+        link->heard = arrival.cover->seen;
         link->alive = true;
-    }
-    /* Repeats are left out of the loss: where they overflow a queue, they would call for more. */
-    if (header->repeat || order > IN_LINK_LATE)
-        return order;
-    in_links_tally *recent = &link->recent[self->heavy];
-    if (order == IN_LINK_NEWEST) {
-        link->lost += gap;
-        recent->sent += (uint32_t)BASE_MIN(gap, MAX_COUNTED_GAP) + 1;
-    } else {
-        link->lost--;
-    }
-    recent->got = BASE_MIN(recent->got + 1, recent->sent);
-    if (recent->sent > RECENT_DATAGRAMS) {
-        uint32_t missed = recent->sent - recent->got;
-        recent->got /= 2;
-        recent->sent = recent->got + missed / 2;
+        link->alarms = 0;
     }
     return order;
 }
 
-/* Long enough that the link's loss would explain it less than once in 2^30 beats. */
-static uint64_t allowed_silence_us(const in_link *link, bool idle)
+const in_link *in_links_at_port(const in_links *self, uint32_t port)
 {
-    double sent = link->recent[0].sent + link->recent[1].sent;
-    double got = link->recent[0].got + link->recent[1].got;
-    double loss = (sent - got + 0.25) / (sent + 4), chance = 1;
-    uint64_t beats = 0;
-    for (; beats < MAX_SILENT_BEATS && chance > 0x1p-30; beats++)
-        chance *= loss;
-    return BASE_MAX(MIN_SILENCE_US, (beats + 1) * (idle ? IN_LINK_IDLE_BEAT_US : IN_LINK_BEAT_US));
+    for (size_t i = 0; i < self->count; i++)
+        if (self->links[i].port == port)
+            return &self->links[i];
+    return NULL;
 }
 
-uint64_t in_links_expire(in_links *self, bool done, uint64_t now_us, bool *changed)
+static uint64_t beat_us(const in_link *link, const conditions *cluster)
+{
+    uint64_t slow_us = conditions_beat_us(cluster);
+    return BASE_MAX(link->beat_us, slow_us);
+}
+
+/* Long enough that the link's loss would explain it less than once in 2^30 beats. */
+static uint64_t allowed_silence_us(const in_link *link, const conditions *cluster, bool done)
+{
+    const meter_tally *recent = &link->gauge.all;
+    double loss = fmax((recent->missed + 0.25) / (recent->sent + 4), conditions_loss(cluster));
+    uint64_t beats = 0, gap_us = BASE_MAX(beat_us(link, cluster), done ? IN_LINK_IDLE_BEAT_US : 0);
+    for (double chance = 1; beats < MAX_SILENT_BEATS && chance > 0x1p-30; beats++)
+        chance *= loss;
+    return BASE_MAX(MIN_SILENCE_US, (beats + 1) * gap_us) + cluster->burst / 2 * gap_us;
+}
+
+uint64_t in_links_expire(in_links *self, const conditions *cluster, bool done, uint64_t now_us,
+                         bool *changed)
 {
     uint64_t next_us = QUDRC_NEVER;
     for (size_t i = 0; i < self->count; i++) {
         in_link *link = &self->links[i];
         if (!link->alive)
             continue;
-        uint64_t due_us = link->heard_us + allowed_silence_us(link, link->idle || done);
+        uint64_t due_us = link->heard_us + allowed_silence_us(link, cluster, done);
         link->alive = now_us < due_us;
         if (link->alive)
             next_us = BASE_MIN(next_us, due_us);
@@ -131,18 +112,33 @@ uint64_t in_links_expire(in_links *self, bool done, uint64_t now_us, bool *chang
     return next_us;
 }
 
-double in_links_loss(const in_links *self)
+unsigned in_links_alarm(const in_links *self, in_link *link, const conditions *cluster,
+                        uint64_t now_us)
 {
-    double sent = 8, missed = 0; /* a few datagrams prove little */
-    bool any_member = false;     /* then strangers, whose gaps a replay can fake, do not count */
-    for (size_t i = 0; i < self->count; i++)
-        any_member |= self->links[i].port != GRAPH_NONE;
+    uint64_t due_us = link->heard_us + (uint64_t)self->spread_us +
+                      (OVERDUE_BEATS + link->alarms) * beat_us(link, cluster);
+    return now_us >= due_us && link->alarms < MAX_ALARMS ? ++link->alarms : 0;
+}
+
+conditions in_links_conditions(in_links *self, bool members_only, uint64_t now_us)
+{
+    double sent = 8, missed = 0, byte_us = 0; /* a few datagrams prove little */
+    uint32_t burst = 0;
+    conditions heard = {0};
     for (size_t i = 0; i < self->count; i++) {
-        const in_link *link = &self->links[i];
-        if (link->alive && (link->port != GRAPH_NONE || !any_member)) {
-            sent += link->recent[self->heavy].sent;
-            missed += link->recent[self->heavy].sent - link->recent[self->heavy].got;
-        }
+        in_link *link = &self->links[i];
+        if (!link->alive || (link->port == GRAPH_NONE && members_only))
+            continue;
+        meter_age(&link->gauge, self->spread_us, now_us);
+        sent += link->gauge.calm.sent;
+        missed += link->gauge.calm.missed;
+        byte_us = fmax(byte_us, meter_byte_us(&link->gauge));
+        burst = BASE_MAX(burst, link->gauge.burst);
+        conditions_hear(&heard, &link->heard, self->spread_us > 0);
     }
-    return missed / sent;
+    self->news = false;
+    conditions own = conditions_measured(missed / sent, byte_us, burst);
+    return (conditions){.loss = BASE_MAX(own.loss, heard.loss),
+                        .slowness = BASE_MAX(own.slowness, heard.slowness),
+                        .burst = BASE_MAX(own.burst, heard.burst)};
 }

@@ -3,12 +3,20 @@
 #ifndef QUDRC_SENDER_H
 #define QUDRC_SENDER_H
 
-#include "proto/link/wire.h"
+#include "proto/link/congestion.h"
+#include "proto/link/envelope.h"
+
+enum { SENDER_TIMED = 32 };
 
 typedef struct {
-    uint64_t counters[2]; /* first transmissions, and repeats */
-    uint64_t bytes;
-    uint64_t fresh_us; /* the last first transmission */
+    uint64_t counter; /* of the next datagram */
+    uint64_t bytes, repeated;
+    uint64_t sent_us; /* the last datagram */
+    congestion control;
+    struct {
+        uint64_t counter, sent_us;
+    } timed[SENDER_TIMED]; /* the latest datagrams that a receipt may answer */
+    size_t timed_count;
 } sender_link;
 
 typedef struct {
@@ -16,16 +24,20 @@ typedef struct {
     qudrc_totals *totals;
     uint8_t key[QUDRC_KEY_BYTES];
     uint8_t boot[WIRE_BOOT_BYTES];
+    conditions seen;
     base_buffer message;
-    double loss[2]; /* the worst that the cluster sees: in light traffic, and in heavy */
-    sender_link links[QUDRC_MAX_DEGREE];
+    sender_link *links;
+    size_t link_count; /* the most that the node has had */
 } sender;
 
-/* Empties self->message and starts a new one. */
-base_buffer *sender_begin(sender *self, wire_kind kind);
-void sender_send(sender *self, uint32_t link, bool repeat, uint64_t now_us);
+/* For a start or a reload, after which a link may lead elsewhere. */
+void sender_set_links(sender *self, size_t count);
+void sender_free(sender *self);
 
-/* How often to send a small message so that it is seldom lost. */
-unsigned sender_copies(double loss);
+/* Adds the stamp and the conditions to the envelope. repeat: a copy or a resend. */
+void sender_send(sender *self, uint32_t link, envelope *cover, const base_buffer *body, bool repeat,
+                 uint64_t now_us);
+/* How long ago the datagram of this counter left, or 0 if that is forgotten. */
+uint64_t sender_age_us(const sender *self, uint32_t link, uint64_t counter, uint64_t now_us);
 
 #endif

@@ -4,13 +4,6 @@
 
 enum { MAX_SPARE_PIECES = 512, PIECE_PREFIX_BYTES = 3 };
 
-struct stream_piece {
-    stream_piece *next_spare;
-    uint64_t mark;
-    size_t size;
-    uint8_t bytes[STREAM_PIECE_BYTES];
-};
-
 void stream_pool_free(stream_pool *pool)
 {
     while (pool->spare) {
@@ -26,7 +19,7 @@ static stream_piece **slot(const stream *self, uint64_t number)
     return &self->ring[number & (self->capacity - 1)];
 }
 
-static stream_piece *find(const stream *self, uint64_t number)
+stream_piece *stream_find(const stream *self, uint64_t number)
 {
     return number - self->first < self->capacity ? *slot(self, number) : NULL;
 }
@@ -55,17 +48,30 @@ static void store(stream *self, uint64_t number, const void *bytes, size_t size,
     }
     piece->mark = mark;
     piece->size = size;
+    piece->state = STREAM_UNSENT;
     memcpy(piece->bytes, bytes, size);
     make_room(self, number);
     *slot(self, number) = piece;
     self->bytes += size;
 }
 
-static void drop_first(stream *self)
+void stream_set_state(stream *self, stream_piece *piece, stream_state state)
+{
+    size_t bytes = piece->size + PIECE_PREFIX_BYTES;
+    self->in_flight -= piece->state == STREAM_IN_FLIGHT ? bytes : 0;
+    self->in_flight += state == STREAM_IN_FLIGHT ? bytes : 0;
+    self->lost_count -= piece->state == STREAM_LOST;
+    self->lost_count += state == STREAM_LOST;
+    piece->state = state;
+}
+
+void stream_drop_first(stream *self)
 {
     stream_piece *piece = *slot(self, self->first);
+    stream_set_state(self, piece, STREAM_ARRIVED);
     *slot(self, self->first++) = NULL;
     self->bytes -= piece->size;
+    self->unsent = BASE_MAX(self->unsent, self->first);
     if (self->pool->spare_count == MAX_SPARE_PIECES) {
         free(piece);
         return;
@@ -94,51 +100,46 @@ void stream_put(stream *self, const base_buffer *frame, uint64_t mark)
 void stream_release(stream *self, uint64_t mark)
 {
     while (self->first < self->end && (*slot(self, self->first))->mark <= mark)
-        drop_first(self);
+        stream_drop_first(self);
 }
 
-size_t stream_piece_size(const stream *self, uint64_t number)
-{
-    return (*slot(self, number))->size;
-}
-
-uint64_t stream_pack(const stream *self, uint64_t from, uint64_t to, base_buffer *message)
+uint64_t stream_pack(const stream *self, uint64_t from, uint64_t to, base_buffer *body)
 {
     assert(self->first <= from && from < to && to <= self->end);
-    wire_put(message, (int64_t)from);
     for (; from < to; from++) {
         const stream_piece *piece = *slot(self, from);
-        if (message->size + PIECE_PREFIX_BYTES + piece->size > WIRE_MAX_MESSAGE)
+        if (body->size + piece->size > STREAM_PIECE_BYTES)
             break;
-        wire_put_bytes(message, piece->bytes, piece->size);
+        wire_put_bytes(body, piece->bytes, piece->size);
     }
     return from;
 }
 
-stream_verdict stream_accept(stream *self, wire_reader *message)
+stream_verdict stream_accept(stream *self, uint64_t number, wire_reader *body)
 {
     stream_verdict verdict = STREAM_KNOWN;
-    uint64_t number = (uint64_t)wire_get_between(message, 0, INT64_MAX);
-    do {
+    for (; wire_more(body); number++) {
         size_t size = 0;
-        const uint8_t *bytes = wire_get_bytes(message, STREAM_PIECE_BYTES, &size);
-        if (message->failed)
+        const uint8_t *bytes = wire_get_bytes(body, STREAM_PIECE_BYTES, &size);
+        if (body->failed)
             return STREAM_MALFORMED;
         if (number >= self->first + STREAM_WINDOW_PIECES)
             return STREAM_TOO_FAR;
-        if (number >= self->first && !find(self, number)) {
+        if (number >= self->first && !stream_find(self, number)) {
             store(self, number, bytes, size, 0);
             verdict = STREAM_NEW;
         }
-        number++;
-    } while (wire_more(message));
+    }
+    self->unsent = BASE_MAX(self->unsent, number);
+    while (stream_find(self, self->missing))
+        self->missing++;
     return verdict;
 }
 
 bool stream_take(stream *self, base_buffer *frame)
 {
     for (bool whole = false; !whole; self->end++) {
-        const stream_piece *piece = find(self, self->end);
+        const stream_piece *piece = stream_find(self, self->end);
         if (!piece)
             return false;
         whole = piece->size < STREAM_PIECE_BYTES;
@@ -147,7 +148,7 @@ bool stream_take(stream *self, base_buffer *frame)
     while (self->first < self->end) {
         const stream_piece *piece = *slot(self, self->first);
         base_append(frame, piece->bytes, piece->size);
-        drop_first(self);
+        stream_drop_first(self);
     }
     return true;
 }

@@ -8,18 +8,17 @@ enum {
     NONCE_BYTES = crypto_aead_xchacha20poly1305_ietf_NPUBBYTES,
     LINK_AT = 1 + WIRE_BOOT_BYTES,
     COUNTER_AT = LINK_AT + 1,
-    REPEAT_BIT = 0x80,
     MAX_INTEGER_BYTES = 9,
 };
 
 size_t wire_seal(const uint8_t *key, const wire_header *header, const base_buffer *message,
                  uint8_t datagram[QUDRC_MAX_DATAGRAM])
 {
-    assert(message->size <= WIRE_MAX_MESSAGE && header->link < REPEAT_BIT);
-    assert(header->counter >> 40 == 0 && "a nonce must never repeat");
+    assert(message->size <= WIRE_MAX_MESSAGE && header->link < QUDRC_MAX_DEGREE);
+    assert(header->counter <= WIRE_MAX_COUNTER && "a nonce must never repeat");
     uint8_t nonce[NONCE_BYTES] = {WIRE_VERSION};
     memcpy(nonce + 1, header->boot, WIRE_BOOT_BYTES);
-    nonce[LINK_AT] = (uint8_t)(header->link | (header->repeat ? REPEAT_BIT : 0));
+    nonce[LINK_AT] = header->link;
     for (int i = COUNTER_AT; i < WIRE_HEADER_BYTES; i++)
         nonce[i] = (uint8_t)(header->counter >> 8 * (WIRE_HEADER_BYTES - 1 - i));
     memcpy(datagram, nonce, WIRE_HEADER_BYTES);
@@ -27,6 +26,16 @@ size_t wire_seal(const uint8_t *key, const wire_header *header, const base_buffe
                                                (const uint8_t *)message->data, message->size, NULL,
                                                0, NULL, nonce, key);
     return message->size + WIRE_OVERHEAD;
+}
+
+static bool unseal(const uint8_t *key, const uint8_t *datagram, size_t size,
+                   uint8_t message[WIRE_MAX_MESSAGE])
+{
+    uint8_t nonce[NONCE_BYTES] = {0};
+    memcpy(nonce, datagram, WIRE_HEADER_BYTES);
+    return crypto_aead_xchacha20poly1305_ietf_decrypt(
+               message, NULL, NULL, datagram + WIRE_HEADER_BYTES, size - WIRE_HEADER_BYTES, NULL, 0,
+               nonce, key) == 0;
 }
 
 bool wire_open(const uint8_t *key, const uint8_t *datagram, size_t size, wire_header *header,
@@ -39,19 +48,21 @@ bool wire_open(const uint8_t *key, const uint8_t *datagram, size_t size, wire_he
     if (datagram[0] != WIRE_VERSION)
         return false;
     *cause = QUDRC_REJECT_SEAL;
-    uint8_t nonce[NONCE_BYTES] = {0};
-    memcpy(nonce, datagram, WIRE_HEADER_BYTES);
-    if (crypto_aead_xchacha20poly1305_ietf_decrypt(message, NULL, NULL,
-                                                   datagram + WIRE_HEADER_BYTES,
-                                                   size - WIRE_HEADER_BYTES, NULL, 0, nonce, key))
+    if (!unseal(key, datagram, size, message))
         return false;
-    memcpy(header->boot, nonce + 1, WIRE_BOOT_BYTES);
-    header->link = nonce[LINK_AT] & (REPEAT_BIT - 1);
-    header->repeat = nonce[LINK_AT] & REPEAT_BIT;
+    memcpy(header->boot, datagram + 1, WIRE_BOOT_BYTES);
+    header->link = datagram[LINK_AT];
     header->counter = 0;
     for (int i = COUNTER_AT; i < WIRE_HEADER_BYTES; i++)
-        header->counter = header->counter << 8 | nonce[i];
-    return true;
+        header->counter = header->counter << 8 | datagram[i];
+    *cause = QUDRC_REJECT_MALFORMED;
+    return header->link < QUDRC_MAX_DEGREE;
+}
+
+bool wire_is_other_version(const uint8_t *key, const uint8_t *datagram, size_t size)
+{
+    uint8_t message[WIRE_MAX_MESSAGE];
+    return unseal(key, datagram, size, message);
 }
 
 /* msgpack-c's output callback, for room that was reserved beforehand. */

@@ -9,22 +9,21 @@
 #include "proto/qudrc.h"
 
 enum {
-    WIRE_VERSION = 1,
+    WIRE_VERSION = 2,
     WIRE_BOOT_BYTES = 12,
     WIRE_HEADER_BYTES = 19,
     WIRE_OVERHEAD = WIRE_HEADER_BYTES + 16,
     WIRE_MAX_MESSAGE = QUDRC_MAX_DATAGRAM - WIRE_OVERHEAD,
+    WIRE_IP_BYTES = 28, /* IPv4's and UDP's headers */
 };
 
-/* A message's first value. */
-typedef enum { WIRE_GREETING, WIRE_DATA } wire_kind;
+#define WIRE_MAX_COUNTER ((INT64_C(1) << 40) - 1)
 
 /* Travels in the clear, and is the nonce. */
 typedef struct {
     uint8_t boot[WIRE_BOOT_BYTES]; /* random at every start */
     uint8_t link;                  /* the sender's number for the link */
-    bool repeat;                   /* a copy or resend, counted apart from first transmissions */
-    uint64_t counter;              /* 40 bits */
+    uint64_t counter;              /* from 0 on each link */
 } wire_header;
 
 /* Returns the datagram's size. */
@@ -34,6 +33,10 @@ size_t wire_seal(const uint8_t *key, const wire_header *header, const base_buffe
 /* The message has size - WIRE_OVERHEAD bytes. */
 bool wire_open(const uint8_t *key, const uint8_t *datagram, size_t size, wire_header *header,
                uint8_t message[WIRE_MAX_MESSAGE], qudrc_reject *cause);
+
+/* Whether a datagram that wire_open refused for its version is sealed with this key all the same,
+ * as version 1 sealed it. */
+bool wire_is_other_version(const uint8_t *key, const uint8_t *datagram, size_t size);
 
 void wire_put(base_buffer *out, int64_t value);
 void wire_put_vector(base_buffer *out, const int64_t *values, size_t count);

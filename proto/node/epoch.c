@@ -72,7 +72,7 @@ static void begin_solve(epoch *self, const qudrc_options *options, solve_memory 
 }
 
 epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory *memory,
-                 sender *out, const char *objection)
+                 const char *objection)
 {
     assert(!table->changed && !table->view.contested);
     epoch *self = base_alloc(1, sizeof *self);
@@ -90,9 +90,6 @@ epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory
     }
     uint64_t seed = options->solver.seed + base_hash(options->name, strlen(options->name));
     averaging_init(&self->exchanges, &self->network, own, base_mix(seed));
-    pacer_source source = {self->exchanges.out, &self->exchanges.number,
-                           &self->exchanges.frame_bytes};
-    pacer_init(&self->pace, &self->network, own, source, out, self->label);
     self->tokens = base_alloc(self->network.edge_count, sizeof(uint32_t));
     for (uint32_t e = 0; e < self->network.edge_count; e++) {
         const graph_edge *edge = &self->network.edges[e];
@@ -103,13 +100,27 @@ epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory
     return self;
 }
 
+void epoch_connect(epoch *self, sender *out, const in_links *in, uint64_t now_us)
+{
+    const averaging *exchanges = &self->exchanges;
+    transport_parts parts = {.network = &self->network,
+                             .rank = exchanges->rank,
+                             .label = self->label,
+                             .out = exchanges->out,
+                             .in = exchanges->in,
+                             .return_hops = exchanges->return_hops,
+                             .voice = out,
+                             .heard = in};
+    transport_init(&self->streams, parts, now_us);
+}
+
 void epoch_free(epoch *self)
 {
     if (!self)
         return;
     session_free(self->solve);
     exchange_free(&self->parting);
-    pacer_free(&self->pace);
+    transport_free(&self->streams);
     averaging_free(&self->exchanges);
     graph_free(&self->network);
     free(self->members);

@@ -4,7 +4,7 @@
 
 #include "proto/average/averaging.h"
 #include "proto/census/census.h"
-#include "proto/link/pacer.h"
+#include "proto/link/transport.h"
 #include "proto/solve/session.h"
 
 typedef enum {
@@ -27,8 +27,9 @@ typedef struct {
     uint32_t *tokens; /* by edge */
     uint32_t peers;   /* the size of the whole cluster, lost nodes included; 0 if objected to */
     bool proven;      /* its first exchange has ended, so all members are in it */
+    bool warned_slow;
     averaging exchanges;
-    pacer pace;
+    transport streams;
     session *solve;
     epoch_stage stage;
     exchange parting;
@@ -37,7 +38,9 @@ typedef struct {
 
 /* From a census that is evaluated and not contested. objection is "" if this node has none. */
 epoch *epoch_new(const census *table, const qudrc_options *options, solve_memory *memory,
-                 sender *out, const char *objection);
+                 const char *objection);
+/* Puts the new epoch's streams on the node's links. */
+void epoch_connect(epoch *self, sender *out, const in_links *in, uint64_t now_us);
 /* Frees the session too, unless it was taken out. */
 void epoch_free(epoch *self);
 

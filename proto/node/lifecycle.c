@@ -2,35 +2,14 @@
 
 #include "proto/node/privacy.h"
 
-#include <math.h>
-
 #define FAREWELL_GAP_US (10 * MILLISECOND)
 
-enum { LOSS_STEPS = 128, LIGHT_ENTRIES = 128, LOSSY_FAREWELLS = 5 };
+enum { LOSSY_FAREWELLS = 2, BURSTY_FAREWELLS = 8 };
 
-static int64_t *loss_rider(const exchange *which)
+static void start_exchange(qudrc_node *node, exchange *next, epoch_stage stage)
 {
-    return &which->maxima[which->maximum_count];
-}
-
-int64_t lifecycle_note_loss(qudrc_node *node)
-{
-    int64_t steps = (int64_t)(in_links_loss(&node->in) * LOSS_STEPS + 0.75);
-    double *loss = &node->out.loss[node->in.heavy];
-    *loss = fmax(*loss, (double)steps / LOSS_STEPS);
-    return steps;
-}
-
-static void start_exchange(qudrc_node *node, exchange *next, epoch_stage stage, uint64_t now_us)
-{
-    epoch *current = node->current;
-    /* Loss that only large frames suffer is congestion, which copies would make worse. */
-    bool heavy = next->value_count + next->maximum_count > LIGHT_ENTRIES;
-    node->in.heavy = current->pace.heavy = heavy;
-    *loss_rider(next) = lifecycle_note_loss(node);
-    averaging_start(&current->exchanges, next);
-    pacer_begin_step(&current->pace, now_us);
-    current->stage = stage;
+    averaging_start(&node->current->exchanges, next);
+    node->current->stage = stage;
 }
 
 static void report_round(qudrc_node *node)
@@ -89,39 +68,32 @@ static void take_work(qudrc_node *node, uint64_t now_us)
     if (solve->round_ended)
         report_round(node);
     if (solve->next) {
-        start_exchange(node, &solve->exchange, EPOCH_AVERAGING, now_us);
+        start_exchange(node, &solve->exchange, EPOCH_AVERAGING);
         return;
     }
     report_result(node, now_us);
     exchange_prepare(&current->parting, QUDRC_TREE, 0, 0);
-    start_exchange(node, &current->parting, EPOCH_PARTING, now_us);
-}
-
-static double worst_loss(const qudrc_node *node)
-{
-    return fmax(node->out.loss[0], node->out.loss[1]);
+    start_exchange(node, &current->parting, EPOCH_PARTING);
 }
 
 void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us)
 {
+    const conditions *seen = &node->out.seen;
     node->current->stage = EPOCH_OVER;
     node->greetings.status.mood = all_have_result ? GOSSIP_FAREWELL : GOSSIP_IDLE;
-    node->farewells_left = worst_loss(node) > 0 ? LOSSY_FAREWELLS : 1;
+    node->farewells_left = seen->burst ? BURSTY_FAREWELLS : seen->loss ? LOSSY_FAREWELLS : 1;
+    transport_drop_frames(&node->current->streams); /* a farewell says all that they would */
     node->farewell_us = now_us;
 }
 
 static void end_exchange(qudrc_node *node, const exchange *ended, uint64_t now_us)
 {
     epoch *current = node->current;
-    node->out.loss[current->pace.heavy] =
-        (double)BASE_MIN(*loss_rider(ended), LOSS_STEPS) / LOSS_STEPS;
     current->totals = node_totals(node, now_us);
     if (!current->proven && current->peers)
         node->peers = current->peers;
     if (!current->proven && node->shortfall.size)
         node_log(node, QUDRC_LOG_WARNING, "%s", node->shortfall.data);
-    if (!current->proven && node->settled && node->table.view.complete)
-        gossip_relax(&node->greetings);
     current->proven = true;
     privacy_note_exchange(node, ended);
     if (current->stage == EPOCH_PARTING)
@@ -139,7 +111,7 @@ static bool run_exchange(qudrc_node *node, uint64_t now_us)
     while (state == AVERAGING_STEPPED) {
         state = averaging_advance(&current->exchanges);
         if (state == AVERAGING_STEPPED || state == AVERAGING_DONE) {
-            pacer_end_step(&current->pace, now_us);
+            transport_step(&current->streams, now_us);
             node->active_us = now_us;
         }
     }
@@ -159,10 +131,7 @@ static bool run_exchange(qudrc_node *node, uint64_t now_us)
 static uint64_t say_farewell(qudrc_node *node, uint64_t now_us)
 {
     if (node->farewells_left && now_us >= node->farewell_us) {
-        /* The last exchange's frames go out first, and are a farewell as good as this one. */
-        if (node->greetings.status.mood == GOSSIP_FAREWELL)
-            pacer_flush(&node->current->pace, now_us);
-        gossip_greet(&node->greetings, sender_copies(worst_loss(node)), now_us);
+        gossip_greet(&node->greetings, conditions_copies(&node->out.seen, 0.1), now_us);
         node->farewell_us = now_us + FAREWELL_GAP_US;
         node->finished = --node->farewells_left == 0 && !node->options.stay;
     }
@@ -186,9 +155,11 @@ uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us)
         return QUDRC_NEVER;
     if (current->stage == EPOCH_PARTING && node->farewell_heard)
         lifecycle_end(node, true, now_us);
-    if (current->stage == EPOCH_OVER)
-        return say_farewell(node, now_us);
-    uint64_t next_us = pacer_flush(&current->pace, now_us);
+    uint64_t next_us = transport_flush(&current->streams, now_us);
+    if (current->stage == EPOCH_OVER) {
+        uint64_t farewell_us = say_farewell(node, now_us);
+        return BASE_MIN(next_us, farewell_us);
+    }
     if (current->stage == EPOCH_READY && !node->working) {
         current->stage = EPOCH_COMPUTING;
         node->working = current->solve;

@@ -9,8 +9,6 @@
 
 /* Takes the current epoch as far as it can go. Returns when to call it again. */
 uint64_t lifecycle_advance(qudrc_node *node, uint64_t now_us);
-/* Raises the loss that the sender reckons with to what this node sees, and returns that, coded. */
-int64_t lifecycle_note_loss(qudrc_node *node);
 /* Stops waiting for the others to have their result. */
 void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us);
 

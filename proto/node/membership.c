@@ -13,6 +13,13 @@
 /* A view with a link open may only be one that is still changing. */
 #define HOLD_DOWN_US (2500 * MILLISECOND)
 
+static uint64_t held_until_us(const qudrc_node *node)
+{
+    const conditions *seen = &node->out.seen;
+    uint64_t hold_us = HOLD_DOWN_US + seen->burst / 4 * CONDITIONS_BEAT_US;
+    return node->view_since_us + conditions_stretch_us(seen, hold_us);
+}
+
 /* A datagram replayed to another node than it was sent to must not disturb a running cluster. */
 static bool leads_elsewhere(const qudrc_node *node, const in_link *link)
 {
@@ -55,7 +62,6 @@ void membership_renew(qudrc_node *node)
 {
     census_renew(&node->table, node->options.name, (uint32_t)node->options.out_count, node->peers);
     node->past_count = 0;
-    gossip_hurry(&node->greetings);
 }
 
 void membership_close_epoch(qudrc_node *node)
@@ -68,7 +74,8 @@ void membership_close_epoch(qudrc_node *node)
     epoch_free(node->current);
     node->current = NULL;
     node->greetings.status = (gossip_status){0};
-    node->farewell_heard = node->in.heavy = false;
+    node->greetings.streams = NULL;
+    node->farewell_heard = false;
     node->farewells_left = 0;
     node->round = 0;
     node->primal_residual = node->dual_residual = node->level = NAN;
@@ -114,7 +121,7 @@ static uint64_t opening_time_us(const qudrc_node *node)
 {
     const census_view *view = &node->table.view;
     const qudrc_options *options = &node->options;
-    uint64_t held_us = node->view_since_us + HOLD_DOWN_US;
+    uint64_t held_us = held_until_us(node);
     if (view->contested || view->member_count < options->min_nodes)
         return QUDRC_NEVER;
     if (view->member_count == 1 && options->nodes != 1 && options->min_nodes != 1)
@@ -170,12 +177,12 @@ static void open_epoch(qudrc_node *node, uint64_t now_us)
         status_explain_shortfall(node, &node->shortfall);
     privacy_object(node, &objection);
     membership_close_epoch(node);
-    epoch *opened =
-        epoch_new(&node->table, &node->options, &node->memory, &node->out, base_text(&objection));
+    epoch *opened = epoch_new(&node->table, &node->options, &node->memory, base_text(&objection));
     base_buffer_free(&objection);
     node->current = opened;
     privacy_mask_epoch(node);
-    node->greetings.status.label = opened->label;
+    epoch_connect(opened, &node->out, &node->in, now_us);
+    node->greetings.streams = &opened->streams;
     node->settled = true;
     node->active_us = now_us;
 
@@ -198,7 +205,7 @@ static void evaluate(qudrc_node *node, uint64_t now_us)
     claim_links(node, now_us);
     if (table->changed)
         census_evaluate(table, now_us);
-    gossip_spread(&node->greetings, in_links_loss(&node->in), now_us);
+    gossip_spread(&node->greetings, now_us);
 
     node->evaluated_us = now_us;
     if (table->view.digest != digest)
@@ -230,8 +237,8 @@ static uint64_t check_limits(qudrc_node *node, uint64_t now_us)
         node_give_up(node, CENSUS_NO_NOTICE, error.message, now_us);
     } else if (!node->settled && node->table.own->claim_count == QUDRC_MAX_DEGREE) {
         /* The link of a neighbour that has just restarted counts twice, for a moment. */
-        if (now_us < node->view_since_us + HOLD_DOWN_US)
-            return node->view_since_us + HOLD_DOWN_US;
+        if (now_us < held_until_us(node))
+            return held_until_us(node);
         qudrc_fail(&error,
                    "more than %d links lead to %s, which is the limit: take it out of some "
                    "nodes' node.out",
@@ -282,9 +289,9 @@ static uint64_t decide(qudrc_node *node, uint64_t now_us)
 
 uint64_t membership_update(qudrc_node *node, uint64_t now_us)
 {
-    uint64_t next_us =
-        in_links_expire(&node->in, node->current && node->current->stage == EPOCH_OVER, now_us,
-                        &node->claims_stale);
+    uint64_t next_us = in_links_expire(&node->in, &node->out.seen,
+                                       node->current && node->current->stage == EPOCH_OVER, now_us,
+                                       &node->claims_stale);
     bool in_turns = node->leaving && node->table.own->claim_count == QUDRC_MAX_DEGREE;
     node->claims_stale |= in_turns && now_us >= node->evaluated_us + SECOND / 4;
     if (node->claims_stale || node->table.changed) {

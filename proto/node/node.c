@@ -1,6 +1,7 @@
 /* A node's life: its start and reload, the poll, and its time-outs. It calls membership and
  * lifecycle, which call receive and status; all of them work on node_state. */
 #include "proto/node/lifecycle.h"
+#include "proto/node/link_status.h"
 #include "proto/node/membership.h"
 #include "proto/node/privacy.h"
 #include "proto/node/status.h"
@@ -17,12 +18,15 @@
 #define BRIEF_NOTICE_US (20 * MILLISECOND)
 #define NOTICE_US (800 * MILLISECOND) /* three of a neighbour's greetings */
 #define LONGEST_NOTICE_US (5 * SECOND)
-#define OWN_PAUSE_US (2 * IN_LINK_IDLE_BEAT_US)
+#define OWN_PAUSE_US IN_LINK_IDLE_BEAT_US
+
+enum { LINGER_BEATS = 20 };
 
 static void take_options(qudrc_node *node, const qudrc_options *options)
 {
     node->options = *options;
     memcpy(node->out.key, options->key, QUDRC_KEY_BYTES);
+    sender_set_links(&node->out, options->out_count);
 }
 
 qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *actions,
@@ -42,8 +46,8 @@ qudrc_node *qudrc_node_new(const qudrc_options *options, const qudrc_actions *ac
         solve_memory_resume(&node->memory, resume, &options->problem);
     census_init(&node->table, base_hash(entropy, QUDRC_ENTROPY_BYTES), options->name,
                 (uint32_t)options->out_count);
-    gossip_init(&node->greetings, &node->table, &node->out);
-    node->started_us = node->polled_us = node->active_us = now_us;
+    gossip_init(&node->greetings, &node->table, &node->out, now_us);
+    node->started_us = node->polled_us = node->due_us = node->active_us = now_us;
     node->unsettled_since_us = node->complained_us = now_us;
     node->primal_residual = node->dual_residual = node->level = NAN;
     return node;
@@ -60,9 +64,8 @@ void qudrc_node_free(qudrc_node *node)
     gossip_free(&node->greetings);
     census_free(&node->table);
     in_links_free(&node->in);
-    base_buffer_free(&node->out.message);
     base_buffer_free(&node->shortfall);
-    sodium_memzero(node->out.key, sizeof node->out.key);
+    sender_free(&node->out);
     sodium_memzero(node->key_chain, sizeof node->key_chain);
     solve_memory_forget(&node->memory);
     free(node);
@@ -105,7 +108,7 @@ bool qudrc_node_finished(const qudrc_node *node)
 static void excuse_own_pause(qudrc_node *node, uint64_t now_us)
 {
     uint64_t paused_us = now_us - node->polled_us;
-    if (paused_us <= OWN_PAUSE_US)
+    if (now_us <= node->due_us || now_us - node->due_us <= OWN_PAUSE_US)
         return;
     for (size_t i = 0; i < node->in.count; i++)
         node->in.links[i].heard_us = BASE_MIN(node->in.links[i].heard_us + paused_us, now_us);
@@ -122,10 +125,8 @@ static void feel_pulse(qudrc_node *node, uint64_t now_us)
     node->greetings.status.pulse++;
     bool busy = node->working && now_us >= node->work_began_us + LONG_WORK_US;
     node->greetings.status.busy = busy ? node->current->exchanges.rank + 1 : 0;
-    if (busy)
-        pacer_excuse_stall(&node->current->pace, now_us);
     node->got_pieces = false;
-    node->pulse_us = now_us + IN_LINK_BEAT_US;
+    node->pulse_us = now_us + CONDITIONS_BEAT_US;
     node->active_us = now_us;
 }
 
@@ -143,16 +144,28 @@ static void complain(qudrc_node *node, uint64_t now_us)
     node->complained_us = now_us;
 }
 
+/* By how much slow links lengthen the gap between greetings. */
+static uint64_t extra_beat_us(const qudrc_node *node)
+{
+    return conditions_beat_us(&node->out.seen) - CONDITIONS_BEAT_US;
+}
+
 static uint64_t deadline_us(const qudrc_node *node)
 {
     uint64_t timeout_us = node->options.timeout_us;
     if (!timeout_us)
         return QUDRC_NEVER;
     uint64_t hops = node->current ? node->current->exchanges.diameter : 0;
-    uint64_t stuck_us = node->active_us + timeout_us + STALL_SLACK_US + 4 * hops * IN_LINK_BEAT_US;
+    uint64_t slack_us = STALL_SLACK_US + (4 * hops + node->out.seen.burst / 2) * CONDITIONS_BEAT_US;
+    uint64_t stuck_us =
+        node->active_us + timeout_us + conditions_stretch_us(&node->out.seen, slack_us);
     if (node->settled || node->openable)
         return stuck_us;
-    return BASE_MIN(stuck_us, node->unsettled_since_us + timeout_us);
+    /* A census on slow links is given the time, for as long as it brings news. */
+    uint64_t news_us = node->greetings.news_us + 4 * extra_beat_us(node);
+    uint64_t census_us =
+        BASE_MAX(node->unsettled_since_us + timeout_us, extra_beat_us(node) ? news_us : 0);
+    return BASE_MIN(stuck_us, census_us);
 }
 
 static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
@@ -163,7 +176,7 @@ static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
     bool lingering = stage == EPOCH_PARTING || (node->reported && !node->options.stay);
     uint64_t due_us = deadline_us(node);
     if (lingering)
-        due_us = BASE_MIN(due_us, node->active_us + LINGER_US);
+        due_us = BASE_MIN(due_us, node->active_us + LINGER_US + LINGER_BEATS * extra_beat_us(node));
     if (now_us < due_us)
         return due_us;
     if (stage == EPOCH_PARTING) {
@@ -180,6 +193,8 @@ static uint64_t watch_time(qudrc_node *node, uint64_t now_us)
 
 static gossip_need need_for_gossip(const qudrc_node *node)
 {
+    if (node->openable)
+        return GOSSIP_HOLDING;
     if (!node->settled || !node->current->proven)
         return GOSSIP_SEEKING;
     return node->table.view.complete ? GOSSIP_SETTLED : GOSSIP_PARTIAL;
@@ -215,18 +230,41 @@ static bool has_given_up(const qudrc_node *node)
     return node->leaving || node->finished;
 }
 
+/* An in-link of the epoch that is overdue may be in a burst of losses, which its sender can wear
+ * through once it knows. */
+static void raise_alarms(qudrc_node *node, uint64_t now_us)
+{
+    for (size_t i = 0; node->current && i < node->in.count; i++) {
+        in_link *link = &node->in.links[i];
+        unsigned beats =
+            link->port == GRAPH_NONE ? 0 : in_links_alarm(&node->in, link, &node->out.seen, now_us);
+        if (beats)
+            transport_alarm(&node->current->streams, link->port, beats, now_us);
+    }
+}
+
+static void watch_conditions(qudrc_node *node, uint64_t now_us)
+{
+    conditions before = node->out.seen;
+    node->out.seen = in_links_conditions(&node->in, node->settled, now_us);
+    if (conditions_lossy(&node->out.seen) != conditions_lossy(&before))
+        node->chores_us = now_us;
+}
+
 static uint64_t poll_running(qudrc_node *node, uint64_t now_us)
 {
     /* Most polls follow a frame of a running epoch, and need none of the chores. */
     bool chores = now_us >= node->chores_us || node->claims_stale || node->table.changed;
-    if (chores)
+    if (chores) {
         node->chores_us = membership_update(node, now_us);
+        raise_alarms(node, now_us);
+    }
     uint64_t next_us = has_given_up(node) ? QUDRC_NEVER : lifecycle_advance(node, now_us);
     if (chores && !has_given_up(node)) {
-        lifecycle_note_loss(node);
         feel_pulse(node, now_us);
         uint64_t greet_us = gossip_tick(&node->greetings, need_for_gossip(node), now_us);
         complain(node, now_us);
+        link_status_warn(node, now_us);
         uint64_t due_us = watch_time(node, now_us);
         node->chores_us = BASE_MIN(node->chores_us, BASE_MIN(greet_us, due_us));
     }
@@ -239,10 +277,12 @@ uint64_t qudrc_node_poll(qudrc_node *node, uint64_t now_us)
         return QUDRC_NEVER;
     excuse_own_pause(node, now_us);
     node->polled_us = now_us;
+    if (node->in.news || now_us >= node->chores_us)
+        watch_conditions(node, now_us);
     if (node->options.refusal && !node->leaving)
         node_give_up(node, CENSUS_UNFIT, node->options.refusal, now_us);
     uint64_t next_us = has_given_up(node) ? QUDRC_NEVER : poll_running(node, now_us);
     if (node->leaving)
         next_us = poll_leaving(node, now_us);
-    return node->finished ? QUDRC_NEVER : next_us;
+    return node->due_us = node->finished ? QUDRC_NEVER : next_us;
 }

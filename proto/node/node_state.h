@@ -4,7 +4,6 @@
 #define QUDRC_NODE_STATE_H
 
 #include "proto/census/gossip.h"
-#include "proto/link/in_links.h"
 #include "proto/node/epoch.h"
 
 enum { NODE_EARLY_MESSAGES = 32, NODE_PAST_EPOCHS = 16 };
@@ -13,6 +12,7 @@ enum { NODE_EARLY_MESSAGES = 32, NODE_PAST_EPOCHS = 16 };
 typedef struct {
     wire_header header;
     uint32_t label;
+    uint64_t number;
     base_buffer pieces;
 } node_early_message;
 
@@ -53,6 +53,9 @@ struct qudrc_node {
     uint64_t leaving_since_us;
     unsigned farewells_left;
     bool got_pieces;
+    uint8_t other_version; /* of the wire, last heard under this node's key; or 0 */
+    uint64_t other_version_us, version_warning_us;
+    uint64_t due_us; /* what the last poll returned */
     uint64_t started_us, polled_us, active_us, pulse_us, farewell_us, chores_us, complained_us;
 
     qudrc_totals totals;

@@ -1,5 +1,16 @@
 #include "proto/node/receive.h"
 
+#define TARDY_US (20 * MILLISECOND)
+
+/* A datagram whose seal has held. */
+typedef struct {
+    wire_header header;
+    envelope cover;
+    wire_reader body;
+    size_t size;
+    uint64_t now_us;
+} message;
+
 static void reject(qudrc_node *node, qudrc_reject cause)
 {
     node->rejected[cause]++;
@@ -10,18 +21,11 @@ static bool in_epoch(const qudrc_node *node, const in_link *link, uint32_t label
     return node->current && label == node->current->label && link && link->port != GRAPH_NONE;
 }
 
-static in_links_order note(qudrc_node *node, in_link *link, const wire_header *header, size_t size,
-                           uint64_t now_us)
+static void accept_pieces(qudrc_node *node, const in_link *link, uint64_t number,
+                          wire_reader *reader)
 {
-    bool was_alive = link->alive;
-    in_links_order order = in_links_note(&node->in, link, header, size, now_us);
-    node->claims_stale |= link->alive != was_alive;
-    return order;
-}
-
-static void accept_pieces(qudrc_node *node, const in_link *link, wire_reader *reader)
-{
-    stream_verdict verdict = stream_accept(&node->current->exchanges.in[link->port], reader);
+    stream_verdict verdict =
+        stream_accept(&node->current->exchanges.in[link->port], number, reader);
     node->got_pieces |= verdict == STREAM_NEW;
     if (verdict == STREAM_TOO_FAR)
         reject(node, QUDRC_REJECT_LIMIT);
@@ -29,14 +33,14 @@ static void accept_pieces(qudrc_node *node, const in_link *link, wire_reader *re
         reject(node, QUDRC_REJECT_MALFORMED);
 }
 
-static void keep_early(qudrc_node *node, const wire_header *header, uint32_t label,
-                       const wire_reader *reader)
+static void keep_early(qudrc_node *node, const message *got)
 {
     node_early_message *early = &node->early[node->early_count++ % NODE_EARLY_MESSAGES];
-    early->header = *header;
-    early->label = label;
+    early->header = got->header;
+    early->label = got->cover.label;
+    early->number = got->cover.number;
     early->pieces.size = 0;
-    base_append(&early->pieces, reader->next, (size_t)(reader->end - reader->next));
+    base_append(&early->pieces, got->body.next, (size_t)(got->body.end - got->body.next));
 }
 
 void receive_deliver_early(qudrc_node *node)
@@ -46,28 +50,49 @@ void receive_deliver_early(qudrc_node *node)
         const in_link *link = in_links_find(&node->in, &early->header);
         wire_reader reader = wire_read(early->pieces.data, early->pieces.size);
         if (in_epoch(node, link, early->label))
-            accept_pieces(node, link, &reader);
+            accept_pieces(node, link, early->number, &reader);
         else
             reject(node, QUDRC_REJECT_EPOCH);
     }
     node->early_count = 0;
 }
 
-static void take_data(qudrc_node *node, const wire_header *header, wire_reader *reader, size_t size,
-                      uint64_t now_us)
+static meter_order note(qudrc_node *node, in_link *link, const message *got)
 {
-    in_link *link = in_links_find(&node->in, header);
-    uint32_t label = (uint32_t)wire_get_between(reader, 1, UINT32_MAX);
-    if (reader->failed)
+    bool was_alive = link->alive;
+    meter_arrival arrival = {.counter = got->header.counter,
+                             .now_us = got->now_us,
+                             .size = got->size,
+                             .cover = &got->cover,
+                             .tardy =
+                                 got->now_us - TARDY_US > node->due_us && got->now_us > TARDY_US};
+    meter_order order = in_links_note(&node->in, link, arrival);
+    node->claims_stale |= link->alive != was_alive;
+    return order;
+}
+
+static void take_envelope(qudrc_node *node, const in_link *link, const message *got)
+{
+    if (!transport_receive(&node->current->streams, link->port, &got->cover, got->header.counter,
+                           got->now_us))
         reject(node, QUDRC_REJECT_MALFORMED);
-    else if (link && note(node, link, header, size, now_us) == IN_LINK_BEFORE)
+}
+
+static void take_data(qudrc_node *node, message *got)
+{
+    in_link *link = in_links_find(&node->in, &got->header);
+    meter_order order = link ? note(node, link, got) : METER_TOO_OLD;
+    if (order == METER_BEFORE) {
         reject(node, QUDRC_REJECT_REPLAY);
-    else if (in_epoch(node, link, label))
-        accept_pieces(node, link, reader);
-    else if (link && (!node->settled || node->table.changed))
-        keep_early(node, header, label, reader);
-    else
+    } else if (in_epoch(node, link, got->cover.label)) {
+        accept_pieces(node, link, got->cover.number, &got->body);
+        if (order != METER_TOO_OLD)
+            take_envelope(node, link, got);
+    } else if (!link || (node->settled && !node->table.changed)) {
         reject(node, QUDRC_REJECT_EPOCH);
+    } else if (wire_more(&got->body)) {
+        keep_early(node, got);
+    }
 }
 
 static void take_status(qudrc_node *node, const gossip_status *status, uint64_t now_us)
@@ -77,44 +102,48 @@ static void take_status(qudrc_node *node, const gossip_status *status, uint64_t 
     if (status->pulse > own->pulse) {
         own->pulse = status->pulse;
         own->busy = status->busy <= node->current->network.node_count ? status->busy : 0;
-        if (own->busy)
-            pacer_excuse_stall(&node->current->pace, now_us);
         if (node->settled)
             node->active_us = now_us;
     }
 }
 
-static void take_greeting(qudrc_node *node, const wire_header *header, wire_reader *reader,
-                          size_t size, uint64_t now_us)
+static void take_latest_word(qudrc_node *node, in_link *link, const gossip_greeting *heard,
+                             uint64_t now_us)
 {
-    uint32_t token = 0;
-    gossip_status status = gossip_read(reader, &token);
-    if (reader->failed) {
+    node->claims_stale |= link->token != heard->token;
+    link->token = heard->token;
+    link->beat_us = heard->beat_us;
+    if (gossip_compare(&node->greetings, heard, now_us))
+        node->chores_us = now_us;
+}
+
+static void take_greeting(qudrc_node *node, message *got)
+{
+    gossip_greeting heard = gossip_read(&got->body);
+    if (got->body.failed) {
         reject(node, QUDRC_REJECT_MALFORMED);
         return;
     }
-    in_link *link = in_links_find(&node->in, header);
-    bool is_new = !link;
-    if (is_new && !(link = in_links_add(&node->in, header))) {
+    in_link *link = in_links_find(&node->in, &got->header);
+    if (!link && !(link = in_links_add(&node->in, &got->header))) {
         reject(node, QUDRC_REJECT_LIMIT);
         return;
     }
-    in_links_order order = note(node, link, header, size, now_us);
-    if (order >= IN_LINK_BEFORE) {
+    meter_order order = note(node, link, got);
+    if (order >= METER_BEFORE) {
         reject(node, QUDRC_REJECT_REPLAY);
         return;
     }
-    /* Repeats have counters of their own, which do not tell whether they are the latest word. */
-    if (is_new || (order == IN_LINK_NEWEST && !header->repeat)) {
-        node->claims_stale |= link->token != token;
-        link->token = token;
-        link->idle = status.mood != GOSSIP_ACTIVE;
+    if (order == METER_NEWEST)
+        take_latest_word(node, link, &heard, got->now_us);
+    if (in_epoch(node, link, got->cover.label)) {
+        take_status(node, &heard.status, got->now_us);
+        accept_pieces(node, link, got->cover.number, &(wire_reader){0});
+        take_envelope(node, link, got);
     }
-    if (in_epoch(node, link, status.label))
-        take_status(node, &status, now_us);
-    while (wire_more(reader)) {
-        if (!census_read(&node->table, reader, now_us)) {
-            reject(node, reader->failed ? QUDRC_REJECT_MALFORMED : QUDRC_REJECT_LIMIT);
+    while (wire_more(&got->body)) {
+        if (!census_read(&node->table, &got->body, got->now_us)) {
+            reject(node, got->body.failed ? QUDRC_REJECT_MALFORMED : QUDRC_REJECT_LIMIT);
             return;
         }
     }
@@ -122,18 +151,25 @@ static void take_greeting(qudrc_node *node, const wire_header *header, wire_read
 
 void qudrc_node_receive(qudrc_node *node, const uint8_t *datagram, size_t size, uint64_t now_us)
 {
-    uint8_t message[WIRE_MAX_MESSAGE];
-    wire_header header;
+    uint8_t opened[WIRE_MAX_MESSAGE];
+    message got = {.size = size, .now_us = now_us};
     qudrc_reject cause;
-    if (!wire_open(node->out.key, datagram, size, &header, message, &cause)) {
+    if (!wire_open(node->out.key, datagram, size, &got.header, opened, &cause)) {
         reject(node, cause);
+        if (cause == QUDRC_REJECT_VERSION && wire_is_other_version(node->out.key, datagram, size)) {
+            node->other_version = datagram[0];
+            node->other_version_us = now_us;
+        }
         return;
     }
     node->totals.datagrams_received++;
     node->totals.bytes_received += size;
-    wire_reader reader = wire_read(message, size - WIRE_OVERHEAD);
-    if (wire_get_between(&reader, WIRE_GREETING, WIRE_DATA) == WIRE_DATA)
-        take_data(node, &header, &reader, size, now_us);
+    got.body = wire_read(opened, size - WIRE_OVERHEAD);
+    got.cover = envelope_read(&got.body);
+    if (got.body.failed)
+        reject(node, QUDRC_REJECT_MALFORMED);
+    else if (got.cover.data)
+        take_data(node, &got);
     else
-        take_greeting(node, &header, &reader, size, now_us);
+        take_greeting(node, &got);
 }

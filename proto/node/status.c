@@ -1,6 +1,8 @@
 #include "proto/node/status.h"
 
+#include "proto/node/link_status.h"
 #include <math.h>
+
 #include <stdio.h>
 #include <string.h>
 
@@ -148,12 +150,13 @@ static void explain_gaps(const qudrc_node *node, base_buffer *out)
     explain_links(node, &text);
 }
 
-static void explain_census(const qudrc_node *node, base_buffer *out)
+static void explain_census(const qudrc_node *node, uint64_t now_us, base_buffer *out)
 {
     size_t start = out->size;
     explain_gaps(node, out);
     base_printf(out, "%s", out->size > start ? "; " : "");
     explain_count(node, out);
+    link_status_explain_census(node, now_us, out);
     if (node->rejected[QUDRC_REJECT_SEAL])
         base_printf(out, "; some datagrams are sealed with another key");
     if (node->table.own->claim_count == QUDRC_MAX_DEGREE && node->rejected[QUDRC_REJECT_LIMIT])
@@ -181,17 +184,13 @@ void status_explain_wait(const qudrc_node *node, uint64_t now_us, base_buffer *o
     const epoch *current = node->current;
     uint32_t busy = node->greetings.status.busy;
     if (!current || !node->settled)
-        explain_census(node, out);
+        explain_census(node, now_us, out);
     else if (current->stage != EPOCH_AVERAGING && current->stage != EPOCH_PARTING)
         return;
     else if (busy && busy - 1 != current->exchanges.rank && now_us < node->active_us + 2 * SECOND)
         base_printf(out, "%s to end its local solve", current->members[busy - 1].name);
     else if (current->exchanges.awaited < current->exchanges.in_count)
-        base_printf(out, "a frame from %s%s", epoch_in_name(current, current->exchanges.awaited),
-                    now_us < node->active_us + 15 * SECOND
-                        ? ""
-                        : ", although all nodes are up: does a link drop large datagrams, or do "
-                          "the nodes differ in their [cluster] settings?");
+        link_status_explain_frame(node, now_us, out);
 }
 
 static const char *phase(const qudrc_node *node)
@@ -204,35 +203,6 @@ static const char *phase(const qudrc_node *node)
     if (node->finished || node->leaving)
         return "finished";
     return node->settled ? names[node->current->stage] : "census";
-}
-
-static void describe_links(const qudrc_node *node, uint64_t now_us, qudrc_status *status)
-{
-    const epoch *current = node->current;
-    status->out_count = node->options.out_count;
-    for (size_t link = 0; link < status->out_count; link++) {
-        const sender_link *out = &node->out.links[link];
-        status->out[link] = (qudrc_link_status){.datagrams = out->counters[0] + out->counters[1],
-                                                .bytes = out->bytes,
-                                                .repeated = out->counters[1],
-                                                .loss = NAN};
-    }
-    for (uint32_t port = 0; current && port < current->exchanges.out_count; port++)
-        memcpy(status->out[current->pace.ports[port].link].peer, epoch_out_name(current, port),
-               QUDRC_MAX_NAME + 1);
-    status->in_count = 0;
-    for (size_t i = 0; i < node->in.count && status->in_count < QUDRC_MAX_DEGREE; i++) {
-        const in_link *link = &node->in.links[i];
-        if (!link->alive && link->port == GRAPH_NONE)
-            continue;
-        qudrc_link_status *in = &status->in[status->in_count++];
-        *in = (qudrc_link_status){.datagrams = link->datagrams,
-                                  .bytes = link->bytes,
-                                  .lost = link->lost,
-                                  .silent_us = now_us - BASE_MIN(link->heard_us, now_us)};
-        if (current && link->port != GRAPH_NONE)
-            memcpy(in->peer, epoch_in_name(current, link->port), sizeof in->peer);
-    }
 }
 
 void qudrc_node_status(const qudrc_node *node, uint64_t now_us, qudrc_status *status)
@@ -257,5 +227,5 @@ void qudrc_node_status(const qudrc_node *node, uint64_t now_us, qudrc_status *st
     status_explain_wait(node, now_us, &text);
     snprintf(status->waiting_for, sizeof status->waiting_for, "%s", base_text(&text));
     base_buffer_free(&text);
-    describe_links(node, now_us, status);
+    link_status_describe(node, now_us, status);
 }

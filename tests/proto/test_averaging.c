@@ -38,9 +38,10 @@ static void carry(trial *self, uint32_t edge, base_buffer *message)
     stream *in = &self->nodes[link->to].in[in_port(&self->network, edge)];
     for (uint64_t next = out->first; next < out->end;) {
         message->size = 0;
+        uint64_t first = next;
         next = stream_pack(out, next, out->end, message);
         wire_reader reader = wire_read(message->data, message->size);
-        if (base_random_below(&self->random, 4) && stream_accept(in, &reader) > STREAM_KNOWN)
+        if (base_random_below(&self->random, 4) && stream_accept(in, first, &reader) > STREAM_KNOWN)
             ck_abort_msg("seed %" PRIu64 ": a piece was refused", self->seed);
     }
 }

@@ -54,9 +54,9 @@ END_TEST
 /* Opened by libsodium alone, as docs/protocol.md describes it. */
 START_TEST(the_datagram_has_the_documented_layout)
 {
-    static const uint8_t nonce[24] = {1,   'b', 'o', 'o',  't', '-', 'i', 'd', '-', '1',
-                                      '2', '3', '4', 0x85, 1,   2,   3,   4,   5};
-    wire_header header = {.link = 5, .repeat = true, .counter = 0x0102030405};
+    static const uint8_t nonce[24] = {2,   'b', 'o', 'o', 't', '-', 'i', 'd', '-', '1',
+                                      '2', '3', '4', 5,   1,   2,   3,   4,   5};
+    wire_header header = {.link = 5, .counter = 0x0102030405};
     memcpy(header.boot, nonce + 1, WIRE_BOOT_BYTES);
     uint8_t datagram[QUDRC_MAX_DATAGRAM], message[8];
     base_buffer text = {0};
@@ -82,7 +82,7 @@ START_TEST(any_damage_breaks_the_seal)
     base_printf(&text, "message");
     size_t size = wire_seal(key, &header, &text, datagram);
     ck_assert(wire_open(key, datagram, size, &back, message, &cause));
-    ck_assert(back.link == 3 && back.counter == 77 && !back.repeat);
+    ck_assert(back.link == 3 && back.counter == 77);
     ck_assert(!wire_open(other_key, datagram, size, &back, message, &cause));
     ck_assert_int_eq(cause, QUDRC_REJECT_SEAL);
     for (size_t other = 0; other <= sizeof datagram; other++)
@@ -101,7 +101,7 @@ static stream_verdict pass_piece(const stream *out, stream *in, uint64_t number)
     base_buffer message = {0};
     stream_pack(out, number, number + 1, &message);
     wire_reader reader = wire_read(message.data, message.size);
-    stream_verdict verdict = stream_accept(in, &reader);
+    stream_verdict verdict = stream_accept(in, number, &reader);
     base_buffer_free(&message);
     return verdict;
 }
@@ -144,10 +144,9 @@ START_TEST(a_piece_past_the_window_takes_no_memory)
     stream_pool pool = {0};
     stream in = {.pool = &pool};
     base_buffer message = {0};
-    wire_put(&message, STREAM_WINDOW_PIECES);
     wire_put_bytes(&message, "x", 1);
     wire_reader reader = wire_read(message.data, message.size);
-    ck_assert_int_eq(stream_accept(&in, &reader), STREAM_TOO_FAR);
+    ck_assert_int_eq(stream_accept(&in, STREAM_WINDOW_PIECES, &reader), STREAM_TOO_FAR);
     ck_assert_uint_eq(in.capacity, 0);
     base_buffer_free(&message);
 }

@@ -198,7 +198,8 @@ static void print_names(void)
     const qudrc_reject causes[] = {QUDRC_REJECT_SIZE,      QUDRC_REJECT_VERSION, QUDRC_REJECT_SEAL,
                                    QUDRC_REJECT_MALFORMED, QUDRC_REJECT_REPLAY,  QUDRC_REJECT_EPOCH,
                                    QUDRC_REJECT_LIMIT};
-    for (size_t i = 0; i < sizeof causes / sizeof *causes && i < QUDRC_REJECT_CAUSES; i++)
+    size_t count = sizeof causes / sizeof *causes;
+    for (size_t i = 0; i < count && i < QUDRC_REJECT_CAUSES; i++)
         printf("%d %s\n", causes[i], qudrc_reject_name(causes[i]));
     qudrc_solver paper = qudrc_solver_paper();
     qudrc_error error;

@@ -12,7 +12,7 @@ enum { PART_BYTES = 8192 };
 #define EMBED(name, file)                                                                          \
     __asm__(".pushsection .rodata\n" #name ": .incbin \"tools/qudrc/monitor/page/" file "\"\n"     \
             ".byte 0\n.popsection");                                                               \
-    extern const char name[] __attribute__((visibility("hidden")));                                \
+    extern const char(name)[] __attribute__((visibility("hidden")));                               \
     static bool serve_##name(void *context, size_t part, base_buffer *out)                         \
     {                                                                                              \
         (void)context;                                                                             \

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 /* docs/security.md states these. */
-enum { MOST_LINE_MIB = 16, MOST_VALUE_MIB = 1, MOST_LINES = 200000 };
+enum { MOST_FILE_MIB = 32, MOST_LINE_MIB = 16, MOST_VALUE_MIB = 1, MOST_LINES = 200000 };
 enum { MOST_ITEMS = QUDRC_MAX_DIMENSION };
 
 typedef struct {
@@ -299,7 +299,7 @@ bool config_load(config *self, const char *path, const char *const *overrides,
     *self = (config){0};
     base_buffer text = {0};
     memory_blame(path);
-    bool ok = text_read(path, &text, error) &&
+    bool ok = text_read_at_most(path, MOST_FILE_MIB << 20, &text, error) &&
               config_parse(self, path, text.data, overrides, override_count, error);
     base_buffer_free(&text);
     return ok;

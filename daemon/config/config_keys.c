@@ -212,8 +212,9 @@ static void release_addresses(void *field)
 SETTER(out)
 {
     config_addresses *list = field;
-    if (list->count == QUDRC_MAX_NODES)
-        return qudrc_fail(error, "names more neighbours than a cluster can have nodes");
+    if (list->count == QUDRC_MAX_DEGREE)
+        return qudrc_fail(error, "names more than %d neighbours, the limit: a few are enough",
+                          QUDRC_MAX_DEGREE);
     list->items = base_resize(list->items, list->count + 1, sizeof *list->items);
     config_address *added = &list->items[list->count];
     if (!config_parse_address(text, false, added, error))

@@ -140,6 +140,18 @@ START_TEST(a_limit_can_be_reached_but_not_passed)
 }
 END_TEST
 
+START_TEST(a_huge_or_endless_file_is_refused_unread)
+{
+    const char *path = sandbox_write(sandbox_path("node.conf"), COMPLETE);
+    ck_assert_int_eq(truncate(path, 32 * MIB + 1), 0);
+    assert_contains(program_errors(RUN(2, "qudrcd", "-c", path)),
+                    "node.conf is larger than the limit of 32 MiB");
+    const program *piped =
+        RUN(2, "sh", "-c", "yes | \"$0\" -c /dev/stdin", program_built("qudrcd"));
+    assert_contains(program_errors(piped), "/dev/stdin is larger than the limit of 32 MiB");
+}
+END_TEST
+
 static const char *const mistakes[][2] = {
     {COMPLETE "traget = y", "f:7: unknown key cost.traget; the nearest is cost.target"},
     {COMPLETE "rho = 1", "the nearest is solver.rho"},
@@ -299,6 +311,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, long_lines_are_read_whole);
     tcase_add_test(tests, quotes_protect_a_value_right_after_the_sign);
     tcase_add_loop_test(tests, a_limit_can_be_reached_but_not_passed, 0, BASE_COUNT(limits));
+    tcase_add_test(tests, a_huge_or_endless_file_is_refused_unread);
     tcase_add_loop_test(tests, a_mistake_is_named, 0, BASE_COUNT(mistakes));
     tcase_add_test(tests, addresses);
     tcase_add_test(tests, a_written_setting_reads_back);

@@ -311,6 +311,5 @@ void driver_close(driver *self)
     if (self->node)
         qudrc_node_free(self->node);
     udp_close(self->socket);
-    setup_free(self->setup);
     json_decref(self->last_result);
 }

@@ -36,7 +36,7 @@ struct driver {
     uv_work_t work;
 };
 
-/* Takes over node, also on failure. Stops the loop when the node has finished. */
+/* Keeps node as self->setup, also on failure. Stops the loop when the node has finished. */
 bool driver_open(driver *self, uv_loop_t *loop, setup *node, qudrc_error *error);
 
 /* While held, no local solve begins. The node goes on talking. */
@@ -51,7 +51,8 @@ void driver_give_up(driver *self, const char *reason);
 /* Ends all traffic, breaks off a local solve, and writes out the state and the trace. */
 void driver_halt(driver *self);
 
-/* After driver_halt, once the loop's handles are closed and no local solve runs. */
+/* After driver_halt, once the loop's handles are closed and no local solve runs. Leaves
+ * self->setup to the caller. */
 void driver_close(driver *self);
 
 #endif

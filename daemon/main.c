@@ -2,13 +2,11 @@
 #include "daemon/check.h"
 #include "daemon/refusal.h"
 #include "daemon/service.h"
-#include "daemon/system/barrier.h"
 #include "daemon/system/log.h"
 #include "daemon/system/pool.h"
 
 #include <getopt.h>
 #include <sodium.h>
-#include <unistd.h>
 
 #define USAGE "usage: qudrcd -c FILE [--set SECTION.KEY=VALUE]... [--check] [--quiet]\n"
 
@@ -67,16 +65,6 @@ static int parse(int argc, char **argv, const char **overrides, arguments *given
     return optind < argc || !given->source.path ? EXIT_BAD_INPUT : GO_ON;
 }
 
-/* `qudrc run` reports a daemon's refusal itself, so only one that runs alone tells the others. */
-static int refuse(setup *node)
-{
-    bool tidy = barrier_present() || refusal_announce(node);
-    setup_free(node);
-    if (!tidy)
-        _exit(EXIT_BAD_INPUT);
-    return EXIT_BAD_INPUT;
-}
-
 static int run(const arguments *given)
 {
     if (sodium_init() < 0) {
@@ -91,8 +79,7 @@ static int run(const arguments *given)
         source->path, source->overrides, source->override_count, &error);
     if (node && node->options.refusal) {
         log_error("%s", error.message);
-        log_start(node->options.name, true);
-        return refuse(node);
+        return refusal_conclude(node, error.message);
     }
     if (node && !given->check) {
         log_start(node->options.name, given->quiet);

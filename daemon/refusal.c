@@ -1,10 +1,15 @@
 #include "daemon/refusal.h"
 
+#include "daemon/cost/redact.h"
 #include "daemon/net/control.h"
 #include "daemon/net/peers.h"
+#include "daemon/state/report.h"
+#include "daemon/system/barrier.h"
 #include "daemon/system/clock.h"
+#include "daemon/system/log.h"
 
 #include <sodium.h>
+#include <unistd.h>
 
 enum { TURN_MS = 5 };
 
@@ -32,7 +37,8 @@ static void take_turn(qudrc_node *node, udp *socket, peers *links)
     udp_flush(socket);
 }
 
-bool refusal_announce(const setup *self)
+/* False if a name server has yet to answer. */
+static bool announce(const setup *self)
 {
     static uv_loop_t loop; /* outlives a look-up that is still under way */
     if (uv_loop_init(&loop) != 0)
@@ -58,4 +64,18 @@ bool refusal_announce(const setup *self)
     udp_close(socket);
     uv_run(&loop, UV_RUN_NOWAIT);
     return uv_loop_close(&loop) == 0;
+}
+
+int refusal_conclude(setup *node, const char *cause)
+{
+    base_buffer told = {0};
+    redact_message(&node->config, cause, &told);
+    node->options.refusal = base_text(&told);
+    log_start(node->options.name, true);
+    bool tidy = barrier_present() || announce(node);
+    base_buffer_free(&told);
+    setup_free(node);
+    if (!tidy)
+        _exit(EXIT_BAD_INPUT); /* exit() would wait for libuv's threads */
+    return EXIT_BAD_INPUT;
 }

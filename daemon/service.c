@@ -2,6 +2,7 @@
 
 #include "daemon/fixed_keys.h"
 #include "daemon/net/control.h"
+#include "daemon/refusal.h"
 #include "daemon/snapshot.h"
 #include "daemon/system/barrier.h"
 #include "daemon/system/clock.h"
@@ -267,7 +268,8 @@ int service_run(setup *node, const reload_source *source)
     }
     qudrc_error error;
     int code = EXIT_BAD_INPUT;
-    if (start(&self, node, &error)) {
+    bool started = start(&self, node, &error);
+    if (started) {
         uv_run(&self.loop, UV_RUN_DEFAULT);
         notify_stopping();
         code = conclude(&self);
@@ -282,5 +284,8 @@ int service_run(setup *node, const reload_source *source)
         die_by(-code);
     if (!tidy)
         _exit(code); /* exit() would wait for libuv's threads */
+    if (!started)
+        return refusal_conclude(node, error.message);
+    setup_free(self.driver.setup);
     return code;
 }

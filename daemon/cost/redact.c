@@ -36,11 +36,23 @@ static size_t folder_length(const config *settings, const char *text)
     return length > 1 && text[length] == '/' ? length + 1 : 0;
 }
 
+/* Where the words of a user's own program, or its command line, begin; else the end. */
+static const char *end_of_our_words(const char *message)
+{
+    static const char *const leads[] = {"cost.command", " did not open"};
+    const char *end = message + strlen(message);
+    for (size_t i = 0; i < BASE_COUNT(leads); i++) {
+        const char *lead = strstr(message, leads[i]);
+        end = lead ? BASE_MIN(end, lead + strlen(leads[i])) : end;
+    }
+    return end;
+}
+
 void redact_message(const config *settings, const char *message, base_buffer *out)
 {
     bool about_data = false;
-    const char *at = message;
-    while (*at) {
+    const char *at = message, *end = end_of_our_words(message);
+    while (at < end) {
         size_t length = prefix_length(at, settings->cost.data);
         size_t folder = at == message || at[-1] == ' ' ? folder_length(settings, at) : 0;
         if (length) {

@@ -6,8 +6,8 @@
 #include "daemon/config/config.h"
 
 /* Appends the message up to the first thing in it that may have come from the data: a quotation
- * that the configuration does not hold too, or a number after the data file's name and line. Paths
- * lose the configuration's folder. */
+ * that the configuration does not hold too, a number after the data file's name and line, or the
+ * words of a plugin or a child. Paths lose the configuration's folder. */
 void redact_message(const config *settings, const char *message, base_buffer *out);
 
 #endif

@@ -2,7 +2,6 @@
 
 #include "daemon/config/key.h"
 #include "daemon/cost/cost.h"
-#include "daemon/cost/redact.h"
 #include "daemon/text/number.h"
 
 #include <math.h>
@@ -17,7 +16,6 @@ struct setup_parts {
     uint8_t key[QUDRC_KEY_BYTES];
     const char **out_labels;
     double *bounds;
-    base_buffer refusal;
 };
 
 static void warn_of_unused_keys(const config *settings)
@@ -141,14 +139,6 @@ static bool load_node(setup *self, qudrc_error *error)
     return key_read(self->config.node.key_file, self->parts->key, error);
 }
 
-static void turn_into_refusal(setup *self, const char *message)
-{
-    cost_close(&self->parts->cost);
-    redact_message(&self->config, message, &self->parts->refusal);
-    self->options.problem = (qudrc_problem){0};
-    self->options.refusal = base_text(&self->parts->refusal);
-}
-
 setup *setup_load_or_refuse(const char *path, const char *const *overrides, size_t override_count,
                             qudrc_error *error)
 {
@@ -165,7 +155,9 @@ setup *setup_load_or_refuse(const char *path, const char *const *overrides, size
         setup_free(self);
         return NULL;
     }
-    turn_into_refusal(self, error->message);
+    cost_close(&self->parts->cost);
+    self->options.problem = (qudrc_problem){0};
+    self->options.refusal = "its cost cannot be loaded";
     return self;
 }
 
@@ -247,7 +239,6 @@ void setup_free(setup *self)
     sodium_memzero(self->parts->key, sizeof self->parts->key);
     free(self->parts->out_labels);
     free(self->parts->bounds);
-    base_buffer_free(&self->parts->refusal);
     free(self->parts);
     config_free(&self->config);
     free(self);

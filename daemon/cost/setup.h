@@ -23,7 +23,7 @@ setup *setup_load(const char *path, const char *const *overrides, size_t overrid
                   qudrc_error *error);
 
 /* The same, but where the cost or its data is at fault it fills in error and still returns a setup,
- * whose options.refusal has what other nodes may be told of that. */
+ * with options.refusal set, so that other nodes can be told. */
 setup *setup_load_or_refuse(const char *path, const char *const *overrides, size_t override_count,
                             qudrc_error *error);
 

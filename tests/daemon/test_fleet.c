@@ -59,6 +59,20 @@ START_TEST(all_learn_why_a_table_was_refused_but_no_cell_of_it)
 }
 END_TEST
 
+START_TEST(all_learn_of_a_failed_child_or_an_unusable_folder)
+{
+    static const char *const cases[][3] = {
+        {"cost.type=process", "cost.command=read line; echo secret", "gave up: cost.command"},
+        {"node.state_dir=shard.csv", "node.trace=", "gave up: node.state_dir: cannot use shard"}};
+    daemons cluster = daemons_init(2, "ring", NULL);
+    program_await_log(daemons_start(&cluster, 0, NULL), "listening on");
+    program_expect(daemons_start(&cluster, 1, WORDS(cases[_i][0], cases[_i][1])), 2);
+    const char *reason = emit_get_text(program_json(program_expect(cluster.nodes[0], 4)), "reason");
+    assert_contains(reason, cases[_i][2]);
+    ck_assert_ptr_null(strstr(reason, "secret"));
+}
+END_TEST
+
 static const json_t *stored(const daemons *cluster, const char *name)
 {
     const char *path = daemons_path(cluster, 0, sandbox_text("state/%s", name));
@@ -98,6 +112,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, patience_starts_without_a_node_that_never_came);
     tcase_add_test(tests, patience_that_can_do_nothing_draws_a_warning);
     tcase_add_loop_test(tests, all_learn_why_a_table_was_refused_but_no_cell_of_it, 0, 2);
+    tcase_add_loop_test(tests, all_learn_of_a_failed_child_or_an_unusable_folder, 0, 2);
     tcase_add_loop_test(tests, the_model_outlasts_a_failed_restart, 0, 3);
     return suite;
 }

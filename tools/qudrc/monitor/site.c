@@ -1,7 +1,5 @@
 #include "tools/qudrc/monitor/site.h"
 
-#include "daemon/system/clock.h"
-
 #include <string.h>
 
 #define D3_PATH "/usr/share/javascript/d3/d3.min.js"
@@ -72,13 +70,10 @@ static bool serve_state(void *context, size_t part, base_buffer *out)
         return false;
     }
     const watch *node = &all->nodes[part];
-    double age_seconds = node->state == WATCH_EXITED
-                             ? difftime(time(NULL), node->left.tv_sec)
-                             : (double)(clock_now_us() - node->heard_us) / SECOND;
-    json_t *about =
-        json_pack("{ss ss ss sf so}", "name", node->label, "state", states[node->state], "problem",
-                  node->state == WATCH_DOWN ? node->problem : "", "age_seconds", age_seconds,
-                  "peers", emit_texts((const char *const *)node->peers.items, node->peers.count));
+    json_t *about = json_pack(
+        "{ss ss ss sf so}", "name", node->label, "state", states[node->state], "problem",
+        node->state == WATCH_DOWN ? node->problem : "", "age_seconds", watch_age_seconds(node),
+        "peers", emit_texts((const char *const *)node->peers.items, node->peers.count));
     char *fields = json_dumps(about, JSON_COMPACT | JSON_EMBED);
     base_printf(out, "%s{%s,\"status\":%s}", part ? "," : "", fields,
                 node->status ? node->status : "null");

@@ -1,6 +1,7 @@
 #include "tools/qudrc/monitor/watch.h"
 
 #include "daemon/net/control.h"
+#include "daemon/system/clock.h"
 #include "tools/qudrc/common/files.h"
 
 #include <errno.h>
@@ -142,4 +143,14 @@ void watch_read(watch *self, uint64_t now_us)
     if (!take_answer(self, WATCH_UP, now_us) && !leaving)
         set_down(self, "no status: the daemon is leaving, or the socket is not qudrcd's");
     hang_up(self);
+}
+
+double watch_age_seconds(const watch *self)
+{
+    if (self->state != WATCH_EXITED)
+        return (double)(clock_now_us() - self->heard_us) / SECOND;
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return difftime(now.tv_sec, self->left.tv_sec) +
+           1e-9 * (double)(now.tv_nsec - self->left.tv_nsec);
 }

@@ -42,4 +42,7 @@ void watch_ask(watch *self, uint64_t now_us);
 /* Call when the descriptor is readable. */
 void watch_read(watch *self, uint64_t now_us);
 
+/* Of the status. */
+double watch_age_seconds(const watch *self);
+
 #endif

@@ -22,7 +22,8 @@ function place(nodes) {
 function shape(link, roomy) {
   const [a, b] = [link.from.at, link.to.at];
   const middle = toward(toward(a, b, 0.5), [0, 0], roomy ? 0 : 0.25);
-  const control = [middle[0] - 0.1 * (b[1] - a[1]), middle[1] + 0.1 * (b[0] - a[0])];
+  const bend = link.from.links.some(back => back.from === link.to) ? 0.2 : 0.06;
+  const control = [middle[0] - bend * (b[1] - a[1]), middle[1] + bend * (b[0] - a[0])];
   const fromEnd = length => toward(b, control, length / Math.max(1, distance(b, control)));
   const head = 6 + 2.5 * link.width;
   const [tip, base] = [fromEnd(link.to.size + 1), fromEnd(link.to.size + 1 + head)];
@@ -65,13 +66,14 @@ function drawCaptions(layer, links) {
 function drawLinks(svg, cluster, chosen) {
   const isChosen = link => link.from === chosen || link.to === chosen;
   const crowded = cluster.links.length > GRAPH.boldLinks;
+  const fewFaults = cluster.links.filter(link => link.kind !== "clean").length <= GRAPH.boldLinks;
   const severity = link => ["clean", "lossy", "bad", "dead"].indexOf(link.kind) + 4 * isChosen(link);
   const links = [...cluster.links].sort((a, b) => severity(a) - severity(b)).slice(-GRAPH.links);
   const busiest = d3.max(links, link => link.bytes) || 1;
   for (const link of links) {
-    const bold = !crowded || link.problem || isChosen(link);
+    const bold = !crowded || isChosen(link) || (link.kind !== "clean" && fewFaults) || link.problem;
     link.width = link.problem ? 2.5 : (bold ? 1 : 0.35) * (1 + (2.5 * (link.bytes ?? 0)) / busiest);
-    link.emphasis = chosen && !isChosen(link) ? "aside" : bold || link.kind === "bad" ? "" : "faint";
+    link.emphasis = chosen && !isChosen(link) ? "aside" : bold ? "" : "faint";
     shape(link, cluster.nodes.length <= GRAPH.roomyNodes);
   }
   const all = join(svg.select(".links"), "g", links, link => link.key, added => {

@@ -54,7 +54,7 @@ function drawTables(chosen) {
 function drawResult(result) {
   d3.select("#result").property("hidden", !result);
   const { status, reason, advice, z = [], names = [], dimension = 0 } = result ?? {};
-  d3.select("#verdict").attr("class", { converged: "done", failed: "dead" }[status] ?? "unsolved")
+  d3.select("#verdict").attr("class", result && resultKind(result))
     .text(result ? `${status}: ${reason}${advice ? `; ${advice}` : ""}` : "");
   d3.select("#result-note").text(z.length < dimension ? `the first ${z.length} of ${dimension} entries` : "");
   const entries = z.map((value, j) => [names[j] ?? `z${j + 1}`, value?.toPrecision(7)]);

@@ -31,23 +31,34 @@ function standingResult({ state, status }) {
   return (state !== "down" && resting && status.last_result) || null;
 }
 
-function makeNode(entry, othersAtWork) {
+const resultKind = result => ({ converged: "done", failed: "dead" })[result.status] ?? "unsolved";
+
+// missed: it has exited, but the others have gone on without it or wait for it.
+function makeNode(entry, missed) {
   const { state, status } = entry;
-  const node = { ...entry, result: standingResult(entry), phase: status?.phase, links: [] };
+  const result = standingResult(entry);
+  const node = { ...entry, result, phase: state === "exited" ? state : status?.phase, links: [] };
   const ago = `${duration(Math.max(1, entry.age_seconds))} ago`;
-  if (state === "down") {
-    const last = status ? `; last seen ${ago}` : "";
-    return { ...node, kind: "dead", phase: "down", note: entry.problem + last };
-  }
-  if (state === "exited" && othersAtWork && node.result?.status !== "failed")
-    return { ...node, result: null, kind: "dead", phase: "down", note: `exited ${ago}` };
-  if (node.result) {
-    const kind = { converged: "done", failed: "dead" }[node.result.status] ?? "unsolved";
-    const phase = state === "exited" ? "exited" : node.phase;
-    const why = kind === "done" ? "" : `: ${node.result.reason}`;
-    return { ...node, kind, phase, note: status.waiting_for || node.result.status + why };
+  const outcome = result?.status === "converged" ? result.status : `${result?.status}: ${result?.reason}`;
+  const down = note => ({ ...node, result: null, kind: "dead", phase: "down", note });
+  if (state === "down") return down(entry.problem + (status ? `; last seen ${ago}` : ""));
+  if (state === "exited" && (missed || !result))
+    return down(`exited ${ago}${result ? ` (${outcome})` : ""}`);
+  if (result) {
+    const note = (node.phase === "idle" && status.waiting_for) || outcome;
+    return { ...node, kind: resultKind(result), note };
   }
   return { ...node, kind: node.phase === "census" ? "census" : "working", note: status.waiting_for };
+}
+
+// Nodes leave one by one after a solve, so an exit is in order while the rest are in its epoch.
+function makeNodes(entries) {
+  const up = entries.filter(entry => entry.state === "up");
+  const lastToExit = entries.filter(entry => entry.state === "exited")
+    .sort((a, b) => a.age_seconds - b.age_seconds).slice(0, 1);
+  const epochs = new Set((up.length ? up : lastToExit).map(entry => entry.status.epoch));
+  const waiting = up.some(entry => ["census", "idle"].includes(entry.status.phase));
+  return entries.map(entry => makeNode(entry, waiting || !epochs.has(entry.status?.epoch)));
 }
 
 // Before the census has named a peer, the cluster's folder or the peer's address may.
@@ -105,7 +116,9 @@ function measure(link, trails) {
   link.problem = linkProblem(link);
   link.bytes = (out ?? heard)?.bytes;
   link.rate = trafficRate(link, trails);
-  link.loss = out?.loss ?? (heard ? heard.lost / Math.max(1, heard.lost + heard.datagrams) : null);
+  // The receiver counts the loss of first transmissions only.
+  const firsts = out?.datagrams - out?.repeated;
+  link.loss = out?.loss ?? (heard && firsts ? Math.min(1, heard.lost / firsts) : null);
   link.kind = link.problem ? "dead" : link.loss >= 0.2 ? "bad" : link.loss >= 0.02 ? "lossy" : "clean";
 }
 
@@ -162,9 +175,9 @@ function makeCurve(nodes) {
 function clusterResult(watched) {
   const present = watched.filter(node => node.phase !== "down");
   const results = present.filter(isResting).map(node => node.result);
-  const lasting = results.filter(result => result.status !== "failed");
   if (!results.length || results.length < present.length) return null;
-  if (lasting.length < results.length) return results.find(result => result.status === "failed");
+  const failure = results.find(result => result.status === "failed");
+  if (failure) return failure;
   const digest = result => JSON.stringify([result.status, result.z]);
   if (results.every(result => digest(result) === digest(results[0]))) return results[0];
   return { status: "failed", reason: "the nodes' results differ: they were not one cluster" };
@@ -194,11 +207,7 @@ function makeHeadline(watched, links, result) {
 
 // trails is a Map that lasts from one call to the next.
 function makeCluster(entries, trails) {
-  const epochsLeft = new Set(entries.filter(entry => entry.state === "exited")
-    .map(entry => entry.status.epoch));
-  const atWork = entries.some(entry => entry.state === "up" && !standingResult(entry) &&
-    (entry.status.phase === "census" || !epochsLeft.has(entry.status.epoch)));
-  const watched = entries.map(entry => makeNode(entry, atWork));
+  const watched = makeNodes(entries);
   const nodes = [...watched];
   const links = makeLinks(nodes, trails);
   const order = new Intl.Collator("en", { numeric: true });

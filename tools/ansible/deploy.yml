@@ -1,6 +1,7 @@
 # ansible-playbook -i DIR/inventory.yml tools/ansible/deploy.yml
 # Installs the package, gives each host its own configuration, its shard and the key, and starts
-# the service. -e qudrc_packages=FOLDER names another folder than the one `make deb` fills.
+# the service. -e qudrc_packages=FOLDER names another folder than the one `make deb` fills, and
+# -e qudrc_monitor=yes (or no) turns each host's metrics on (or off).
 - name: Deploy a qudrc cluster
   hosts: qudrc_nodes
   become: true
@@ -89,6 +90,13 @@
         - name: Say why the node did not start
           ansible.builtin.fail:
             msg: "{{ journal.stdout_lines }}"
+
+    - name: Serve the host's metrics, now and at every boot
+      ansible.builtin.systemd:
+        name: qudrc-monitor.service
+        state: "{{ 'started' if qudrc_monitor | bool else 'stopped' }}"
+        enabled: "{{ qudrc_monitor | bool }}"
+      when: qudrc_monitor is defined and inventory_hostname == installer and not ansible_check_mode
 
   handlers:
     # The task after the handlers starts it again, and reports a failure with its cause.

@@ -373,5 +373,6 @@ table_options config_table_options(const config_cost *cost)
     return (table_options){.header = cost->header,
                            .decimal = cost->decimal,
                            .known_name = cost->target,
-                           .drop_short_rows = cost->drop_missing};
+                           .drop_short_rows = cost->drop_missing,
+                           .format = cost->format};
 }

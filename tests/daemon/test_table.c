@@ -216,7 +216,6 @@ START_TEST(a_table_is_read_or_refused)
     const char *expected = cases[_i][2];
     config given = settings_from(cases[_i][0]);
     table_options options = config_table_options(&given.cost);
-    options.format = given.cost.format;
     options.may_be_empty = true;
     base_buffer text = {0}, found = {0};
     base_printf(&text, "%s", cases[_i][1]);

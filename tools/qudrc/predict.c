@@ -163,7 +163,6 @@ static bool predict(const char *result_path, const char *table_path, const confi
     table from = {0};
     bool ok = fitted_read(&self.model, result_path, error);
     table_options options = config_table_options(settings);
-    options.format = settings->format;
     if (ok && self.model.column_count && !self.model.numbered)
         options.known_name = self.model.columns[0].name;
     ok = ok && table_read(&from, table_path, &options, error) &&

@@ -186,7 +186,6 @@ static bool split_table(plan *self, const config_cost *cost, qudrc_error *error)
         return qudrc_fail(error,
                           "a quadratic's matrix cannot be split by rows: use --quadratic DIM");
     table_options options = config_table_options(cost);
-    options.format = cost->format;
     if (!table_read(&self->rows, self->data_file, &options, error))
         return false;
     self->row_order = base_alloc(self->rows.rows, sizeof *self->row_order);

@@ -23,7 +23,7 @@ enum {
     QUDRC_MAX_DEGREE = 128, /* in and out alike */
     QUDRC_MAX_DIMENSION = 1000000,
     QUDRC_MAX_AUTO_DENSE = 400,      /* above this dimension, rho = auto starts diagonal */
-    QUDRC_MAX_DENSE = 2048,          /* and above this it stays so; the limit of rho = full */
+    QUDRC_MAX_DENSE = 2048,          /* and above this it stays so; the limit of the full step */
     QUDRC_MAX_NAMES_BYTES = 8000000, /* of all column names, with a byte between them */
     QUDRC_MAX_MESSAGE = 1024,
     QUDRC_MIN_MASKED_NODES = 3,
@@ -49,6 +49,7 @@ typedef struct {
     const double *dense;    /* Q as a full symmetric n x n matrix, or NULL */
     const double *diagonal; /* Q's diagonal, when dense is NULL */
     bool new_metric;        /* false: Q is that of the last call, so a factorisation still holds */
+    bool rough;             /* any x will do: the gradient there is then asked of `evaluate` */
 } qudrc_subproblem;
 
 /* A node's private cost f, without l2, l1 and bounds. Called only from qudrc_node_work. */
@@ -63,6 +64,47 @@ typedef struct {
     /* f(z), for traces. May be NULL. */
     double (*value)(void *self, const double *z);
 } qudrc_cost;
+
+/* What a step would do to a table's rows. */
+typedef struct {
+    double move;     /* the largest change of a row's linear predictor, if it is beyond rounding */
+    double residual; /* the size of the residuals for a regression, otherwise 1 */
+    double terms;    /* the sum of the sizes of that predictor's terms */
+    double bend;     /* about the largest relative change of a row's second derivative */
+} qudrc_row_moves;
+
+enum { QUDRC_ROW_GAINS = 1, QUDRC_ROW_LOSES = 2 };
+
+/* For a convex cost that is a sum over rows a of a loss of a'z. */
+typedef struct {
+    /* Each variable's least and largest value in the rows, or low > high if there are none, and the
+     * index of its intercept, or SIZE_MAX. An intercept is its own, and its range is the target's
+     * if the loss depends only on a'z minus the target, otherwise 0 to 0. */
+    void (*ranges)(void *self, double *low, double *high, size_t *anchors);
+    /* From now on, the cost is that of the rows and the target less these centres. */
+    void (*centre)(void *self, const double *centres);
+    /* The gradient and the Hessian at x, where not NULL, with each row a replaced by Wa before it
+     * is summed or squared. W has `count` rows of one entry per variable. */
+    void (*whitened)(void *self, const double *x, double caution, size_t count, const double *w,
+                     double *gradient, double *hessian);
+    qudrc_row_moves (*measure)(void *self, const double *z, const double *step);
+    /* Far out in this direction: whether some row's loss falls towards a limit, and whether some
+     * row's grows. It may stop looking once one does. */
+    unsigned (*recedes)(void *self, const double *direction);
+    bool kinked; /* the second derivative jumps, so the Hessian depends on `caution` to the end */
+} qudrc_rows;
+
+/* What else a cost may offer. Each entry may be NULL, and takes the cost's `self`. */
+typedef struct {
+    /* f(x) and its gradient; not finite outside f's domain. Not for a cost with constraints. */
+    double (*evaluate)(void *self, const double *x, double *gradient);
+    /* The true Hessian, n x n, even if it is indefinite. Where a loss is straight, it may blend in
+     * `caution`, from 0 to 1, times the stand-in that `curvature` gives. */
+    bool (*hessian)(void *self, const double *x, double caution, double *out, qudrc_error *error);
+    /* The Hessian at x times v. */
+    void (*product)(void *self, const double *x, const double *v, double *out);
+    const qudrc_rows *rows; /* needs the other three */
+} qudrc_derivatives;
 
 /* Every vector is in the node's own column order. Nodes match columns by name, ignoring ASCII
  * case; a node without names takes the cluster's columns by position. */
@@ -96,10 +138,13 @@ typedef struct qudrc_problem {
     const char *const *levels;
     bool (*take_levels)(void *self, const char *const *levels, size_t count,
                         struct qudrc_problem *problem, qudrc_error *error);
+
+    const qudrc_derivatives *derivatives; /* may be NULL */
 } qudrc_problem;
 
 typedef enum { QUDRC_RHO_AUTO, QUDRC_RHO_FULL, QUDRC_RHO_DIAGONAL, QUDRC_RHO_FIXED } qudrc_rho;
 typedef enum { QUDRC_FQAC, QUDRC_FQAC_PLAIN, QUDRC_TREE } qudrc_averaging;
+typedef enum { QUDRC_STEP_AUTO, QUDRC_STEP_NEWTON, QUDRC_STEP_REDUCED } qudrc_step;
 
 /* The [solver] section. All nodes must agree on all of it. */
 typedef struct {
@@ -112,11 +157,13 @@ typedef struct {
     uint32_t max_rounds;
     bool random_start;
     uint64_t seed;
+    qudrc_step step;
 } qudrc_solver;
 
 qudrc_solver qudrc_solver_defaults(void);
 qudrc_solver qudrc_solver_paper(void);
 const char *qudrc_averaging_name(qudrc_averaging averaging);
+const char *qudrc_step_name(qudrc_step step);
 
 /* Where the node of this name starts under solver.start = random. */
 void qudrc_random_start(uint64_t seed, const char *name, size_t dimension, double *z,
@@ -153,7 +200,7 @@ typedef struct {
 /* All that a checkpoint needs, in the node's own column order. */
 typedef struct {
     const double *z, *lambda;
-    double primal_scale, dual_scale; /* what the stop test measures against */
+    double primal_scale, dual_scale; /* unused: the stop test goes by the present data alone */
     /* The variables of an iterate over a union; otherwise 0 and NULL. */
     size_t dimension;
     const char *const *names;
@@ -196,6 +243,7 @@ typedef struct {
     uint32_t nodes, diameter;
     const char *const *members; /* sorted */
     qudrc_totals totals;
+    qudrc_step step; /* the one that ended the solve; QUDRC_STEP_AUTO if none began */
 } qudrc_result;
 
 typedef enum { QUDRC_LOG_INFO, QUDRC_LOG_WARNING } qudrc_log_level;

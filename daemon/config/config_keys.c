@@ -54,6 +54,7 @@ CHOICE(format, table_format, 0, "table", "libsvm", "auto");
 CHOICE(missing, bool, 0, "error", "drop");
 CHOICE(variables, bool, 0, "same", "union");
 CHOICE(preset, bool, 0, "none", "paper");
+CHOICE(step, qudrc_step, 0, "auto", "newton", "reduced");
 CHOICE(averaging, qudrc_averaging, 0, "fqac", "fqac-plain", "tree");
 CHOICE(privacy, qudrc_privacy, 0, "none", "masked");
 CHOICE(start, bool, 0, "zero", "random");
@@ -298,6 +299,7 @@ const config_key config_keys[] = {
     {"cost.command", &text_kind, offsetof(config, cost.command)},
     {"cost.timeout", &seconds_kind, offsetof(config, cost.timeout)},
     {"solver.preset", &preset_kind, offsetof(config, paper_preset)}, /* before the keys it sets */
+    {"solver.step", &step_kind, offsetof(config, solver.step)},
     {"solver.rho", &rho_kind, offsetof(config, solver)},
     {"solver.relaxation", &relaxation_kind, offsetof(config, solver.relaxation)},
     {"solver.delta", &delta_kind, offsetof(config, solver.delta)},

@@ -37,7 +37,7 @@ double loss_slopes(const config_cost *kind, double *predictions, const double *t
 }
 
 void loss_weights(const config_cost *kind, double *predictions, const double *targets, size_t count,
-                  bool for_metric)
+                  double caution)
 {
     for (size_t i = 0; i < count; i++) {
         double distance = fabs(predictions[i] - targets[i]);
@@ -45,12 +45,36 @@ void loss_weights(const config_cost *kind, double *predictions, const double *ta
             double tail = exp(-fabs(predictions[i]));
             double wrong = (1 - 2 * targets[i]) * predictions[i];
             predictions[i] = tail / ((1 + tail) * (1 + tail));
-            if (for_metric && wrong > FAR_WRONG)
-                predictions[i] = fmax(predictions[i], FAR_WEIGHT / wrong);
+            if (wrong > FAR_WRONG)
+                predictions[i] = fmax(predictions[i], caution * FAR_WEIGHT / wrong);
         } else if (kind->type == CONFIG_HUBER && distance > kind->threshold) {
-            predictions[i] = for_metric ? kind->threshold / distance : 0;
+            predictions[i] = caution * kind->threshold / distance;
         } else {
             predictions[i] = 1;
         }
     }
+}
+
+double loss_bend(const config_cost *kind, const double *predictions, const double *moves,
+                 const double *targets, size_t count)
+{
+    double bend = 0, threshold = kind->threshold;
+    for (size_t i = 0; kind->type == CONFIG_LOGISTIC && i < count; i++)
+        bend = BASE_MAX(bend, fabs(moves[i]));
+    for (size_t i = 0; kind->type == CONFIG_HUBER && i < count; i++) {
+        double from = predictions[i] - targets[i], to = from + moves[i];
+        if ((from > threshold) != (to > threshold) || (from < -threshold) != (to < -threshold))
+            return 1;
+    }
+    return bend;
+}
+
+bool loss_is_of_residual(const config_cost *kind)
+{
+    return kind->type == CONFIG_LEAST_SQUARES || kind->type == CONFIG_HUBER;
+}
+
+double loss_open_side(const config_cost *kind, double target)
+{
+    return kind->type == CONFIG_LOGISTIC ? 2 * target - 1 : 0;
 }

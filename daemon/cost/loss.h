@@ -11,8 +11,18 @@ double loss_slopes(const config_cost *kind, double *predictions, const double *t
                    size_t count);
 
 /* Replaces each prediction by the loss's second derivative. Where a loss is straight, that says
- * nothing of the problem's scale, so for_metric gives a weight as in reweighted least squares. */
+ * nothing of the problem's scale, so `caution`, from 0 to 1, blends in a weight as in reweighted
+ * least squares. */
 void loss_weights(const config_cost *kind, double *predictions, const double *targets, size_t count,
-                  bool for_metric);
+                  double caution);
+
+/* About the largest relative change of a second derivative, if the predictions move so. */
+double loss_bend(const config_cost *kind, const double *predictions, const double *moves,
+                 const double *targets, size_t count);
+
+/* Whether the loss depends only on the prediction less the target. */
+bool loss_is_of_residual(const config_cost *kind);
+/* 1 or -1 if the loss falls for ever as the prediction goes that way, otherwise 0. */
+double loss_open_side(const config_cost *kind, double target);
 
 #endif

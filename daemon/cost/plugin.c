@@ -43,25 +43,52 @@ static void hessian(void *context, const double *x, double *out)
         differences_hessian(&self->solver.f, x, true, out);
 }
 
+/* z may lie outside this node's domain; its own last answer does not. */
+static const double *inside(plugin *self, const double *z)
+{
+    if (isfinite(newton_value(&self->solver, z)))
+        return z;
+    return self->solver.warm || !self->api.start ? self->solver.at.x : self->api.start;
+}
+
+static void full_hessian(plugin *self, const double *z, double *out)
+{
+    size_t n = self->api.dimension;
+    hessian(self, z, out);
+    if (!matrix_all_finite(out, n * n))
+        differences_hessian(&self->solver.f, z, true, out);
+    matrix_mirror(out, n);
+}
+
+static bool true_hessian(void *context, const double *x, double caution, double *out,
+                         qudrc_error *error)
+{
+    (void)caution;
+    (void)error;
+    plugin *self = context;
+    full_hessian(self, inside(self, x), out);
+    newton_adopt_hessian(&self->solver, out);
+    return true;
+}
+
+static void product(void *context, const double *x, const double *v, double *out)
+{
+    differences_product(&((plugin *)context)->solver.f, x, v, out);
+}
+
 static bool curvature(void *context, const double *z, bool dense, double *out, qudrc_error *error)
 {
     (void)error;
     plugin *self = context;
     size_t n = self->api.dimension;
-    /* z may lie outside this node's domain; its own last answer does not. */
-    if (!isfinite(newton_value(&self->solver, z)))
-        z = self->solver.warm || !self->api.start ? self->solver.at.x : self->api.start;
-    if (!dense) {
-        differences_hessian(&self->solver.f, z, false, out);
-        for (size_t j = 0; j < n; j++)
-            out[j] = fabs(out[j]);
+    if (dense) {
+        full_hessian(self, inside(self, z), out);
+        matrix_make_semidefinite(out, n);
         return true;
     }
-    hessian(self, z, out);
-    if (!matrix_all_finite(out, n * n))
-        differences_hessian(&self->solver.f, z, true, out);
-    matrix_mirror(out, n);
-    matrix_make_semidefinite(out, n);
+    differences_hessian(&self->solver.f, inside(self, z), false, out);
+    for (size_t j = 0; j < n; j++)
+        out[j] = fabs(out[j]);
     return true;
 }
 
@@ -69,7 +96,7 @@ static bool minimise(void *context, const qudrc_subproblem *subproblem, double *
                      qudrc_error *error)
 {
     plugin *self = context;
-    if (!self->api.hessian) {
+    if (!self->api.hessian && !subproblem->rough) {
         bool polished = self->api.dimension <= MOST_POLISHED;
         if (!quasi_newton_minimise(&self->solver.f, subproblem, !polished, x, error))
             return false;
@@ -130,15 +157,19 @@ static bool load(plugin *self, const config_cost *settings, qudrc_error *error)
 
 bool cost_open_plugin(cost *out, const config *settings, qudrc_error *error)
 {
+    static const qudrc_derivatives derivatives = {evaluate, true_hessian, product, NULL};
     plugin *self = base_alloc(1, sizeof *self);
+    out->problem.derivatives = &derivatives;
     out->problem.cost = (qudrc_cost){self, false, minimise, curvature, value};
     out->check = check;
     out->close = release;
     if (!load(self, &settings->cost, error))
         return false;
     size_t n = out->problem.dimension = self->api.dimension;
-    if (n > MOST_PROBED)
+    if (n > MOST_PROBED) {
         out->problem.cost.curvature = NULL;
+        out->problem.derivatives = NULL;
+    }
     for (size_t j = 0; self->api.names && j < n; j++)
         text_list_add(&out->names, self->api.names[j] ? self->api.names[j] : "");
     newton_init(&self->solver,

@@ -49,6 +49,21 @@ static bool curvature(void *context, const double *z, bool dense, double *out, q
     return true;
 }
 
+static bool true_hessian(void *context, const double *x, double caution, double *out,
+                         qudrc_error *error)
+{
+    (void)caution;
+    return curvature(context, x, true, out, error);
+}
+
+static void product(void *context, const double *x, const double *v, double *out)
+{
+    (void)x;
+    const quadratic *self = context;
+    int n = (int)self->n;
+    cblas_dgemv(CblasRowMajor, CblasNoTrans, n, n, 1, self->matrix, n, v, 1, 0, out, 1);
+}
+
 static bool minimise(void *context, const qudrc_subproblem *subproblem, double *x,
                      qudrc_error *error)
 {
@@ -120,7 +135,9 @@ static void take_names(cost *out, const table *from)
 
 bool cost_open_quadratic(cost *out, const config *settings, qudrc_error *error)
 {
+    static const qudrc_derivatives derivatives = {evaluate, true_hessian, product, NULL};
     quadratic *self = base_alloc(1, sizeof *self);
+    out->problem.derivatives = &derivatives;
     out->problem.cost = (qudrc_cost){self, true, minimise, curvature, value};
     out->close = release;
     table from;

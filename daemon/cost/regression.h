@@ -1,31 +1,29 @@
-/* The sum of a loss over rows, as a cost. table_cost.c gets the rows. */
+/* The sum of a loss over a table's rows, as a cost. */
 #ifndef QUDRC_COST_REGRESSION_H
 #define QUDRC_COST_REGRESSION_H
 
-#include "daemon/cost/cost.h"
+#include "daemon/cost/design.h"
 #include "daemon/minimise/newton.h"
 
-/* Borrowed, and never changed. There may be no rows. */
-typedef struct {
-    size_t rows, width;
-    const double *features; /* row by row; with an intercept, the last column is ones */
-    const double *targets;  /* for logistic, 1 or 0 */
-} regression_rows;
-
-/* Start from {0}. */
 typedef struct {
     const config_cost *kind;
-    regression_rows data;
-    double *compressed;
+    design data;
+    double *centres; /* what has been taken off each column; in the intercept's place, the target */
+    /* The last evaluation, which is often asked for again. */
+    double *last_x, *last_gradient, last_value;
     factor_rows wide;
     newton solver;
+    qudrc_rows rows;
+    qudrc_derivatives derivatives;
 } regression;
 
-/* The functions stay the same whatever the rows. */
-qudrc_cost regression_cost(regression *self, const config_cost *kind);
+/* Sets the problem's cost and derivatives, which stay the same whatever the rows. Their `self` is
+ * *self, which must stay where it is. Start from {0}. */
+void regression_describe(regression *self, const config_cost *kind, qudrc_problem *problem);
 
-/* Sets out->quick. Free it before it takes other rows. */
-void regression_init(regression *self, cost *out, const config_cost *kind, regression_rows rows);
+/* The rows are borrowed, and may be centred until regression_free. There may be none. Returns
+ * whether a solve is quick. Free it before it takes other rows. */
+bool regression_init(regression *self, design data, const atomic_bool *aborted);
 void regression_free(regression *self);
 
 #endif

@@ -1,5 +1,6 @@
 /* The costs that fit a model to a table: reads it, agrees on its variables with the other nodes,
  * and hands the rows to regression.h. */
+#include "daemon/cost/cost.h"
 #include "daemon/cost/regression.h"
 #include "daemon/dataset/coding.h"
 #include "daemon/system/memory.h"
@@ -30,7 +31,7 @@ static bool is_dense_already(const table_cost *self)
 static bool start_fit(table_cost *self, qudrc_problem *problem, qudrc_error *error)
 {
     const dataset *data = &self->data;
-    regression_rows rows = {data->rows, self->coded.width, data->features, data->targets};
+    design rows = {data->rows, self->coded.width, data->features, data->targets};
     regression_free(&self->fit);
     free(self->expanded);
     self->expanded = NULL;
@@ -42,7 +43,7 @@ static bool start_fit(table_cost *self, qudrc_problem *problem, qudrc_error *err
         coding_expand(&self->coded, data, 0, rows.rows, self->expanded);
     }
     if (rows.width)
-        regression_init(&self->fit, self->out, self->settings, rows);
+        self->out->quick = regression_init(&self->fit, rows, &self->out->aborted);
     problem->dimension = rows.width;
     return true;
 }
@@ -203,7 +204,7 @@ bool cost_open_regression(cost *out, const config *settings, qudrc_error *error)
     table_cost *self = base_alloc(1, sizeof *self);
     qudrc_problem *problem = &out->problem;
     *self = (table_cost){.out = out, .settings = &settings->cost};
-    problem->cost = regression_cost(&self->fit, self->settings);
+    regression_describe(&self->fit, self->settings, problem);
     out->close = release;
     out->describe = describe;
     if (!read_data(self, error))

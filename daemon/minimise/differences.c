@@ -65,6 +65,24 @@ void differences_hessian(const smooth *f, const double *x, bool dense, double *o
     free(along.x);
 }
 
+void differences_product(const smooth *f, const double *x, const double *v, double *out)
+{
+    size_t n = f->dimension;
+    probe along = probe_new(f, x);
+    double longest = DBL_MIN;
+    for (size_t j = 0; j < n; j++)
+        longest = BASE_MAX(longest, fabs(v[j]) / BASE_MAX(fabs(x[j]), 1));
+    for (int side = 0; side < 2; side++) {
+        for (size_t j = 0; j < n; j++)
+            along.x[j] = x[j] + (side ? -USUAL_STEP : USUAL_STEP) * (v[j] / longest);
+        f->evaluate(f->self, along.x, side ? along.below : along.above);
+    }
+    along.width = 2 * USUAL_STEP / longest;
+    for (size_t j = 0; j < n; j++)
+        out[j] = probe_second(&along, j);
+    free(along.x);
+}
+
 /* The closest that any step size came to a claimed derivative. */
 typedef struct {
     double mismatch, claimed, measured;

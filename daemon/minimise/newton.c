@@ -7,10 +7,11 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_STEPS = 2000, MOST_TRIALS = 200 };
+enum { MOST_STEPS = 2000, MOST_ROUGH_STEPS = 6, MOST_TRIALS = 200 };
 
-#define VALUE_NOISE 1e-13     /* relative: a smaller change of the value may be rounding */
-#define POSITION_NOISE 3e-9   /* relative: so may a shorter step, when H + Q is ill-conditioned */
+#define VALUE_NOISE 1e-13   /* relative: a smaller change of the value may be rounding */
+#define POSITION_NOISE 3e-9 /* relative: so may a shorter step, when H + Q is ill-conditioned */
+#define ROUGH_SLACK 0.1
 #define BEST_CONTRACTION 1e-3 /* the most that one step is trusted to gain */
 
 /* Lengths are in the largest entry, each weighted by the root of its curvature. */
@@ -62,6 +63,14 @@ void newton_adopt_hessian(newton *self, const double *hessian)
     self->wide = NULL;
     self->hessian_x[0] = INFINITY; /* so it never passes for fresh */
     self->factored = false;
+}
+
+void newton_forget(newton *self)
+{
+    free(self->hessian);
+    self->hessian = NULL;
+    self->wide = NULL;
+    self->warm = self->factored = false;
 }
 
 double newton_value(newton *self, const double *z)
@@ -172,8 +181,9 @@ static bool iterate(newton *self, const qudrc_subproblem *subproblem, qudrc_erro
         double next = sizes.length * BASE_MAX(BASE_MIN(contraction, 1), BEST_CONTRACTION);
         first_length = steps ? first_length : sizes.length;
         sizes.goal = 2 * DBL_EPSILON * sizes.position +
-                     self->f.slack * BASE_MIN(first_length, sizes.position);
-        if (next <= sizes.goal)
+                     (subproblem->rough ? ROUGH_SLACK * first_length
+                                        : self->f.slack * BASE_MIN(first_length, sizes.position));
+        if (next <= sizes.goal || (subproblem->rough && steps == MOST_ROUGH_STEPS))
             return true;
         renew = before && !sizes.fresh && worth_renewing(self, sizes, contraction);
         if (renew) {
@@ -203,13 +213,18 @@ bool newton_minimise(newton *self, const qudrc_subproblem *subproblem, double *x
                      qudrc_error *error)
 {
     self->factored &= !subproblem->new_metric;
-    if (self->warm)
+    if (subproblem->rough) {
+        memcpy(self->at.x, subproblem->centre, self->f.dimension * sizeof(double));
+        smooth_evaluate(&self->f, subproblem, &self->at);
+        self->warm = true;
+    } else if (self->warm) {
         smooth_add_terms(&self->f, subproblem, &self->at);
+    }
     self->warm = ((self->warm && self->at.value < INFINITY) ||
                   smooth_choose_start(&self->f, subproblem, x, &self->at, &self->trial, error)) &&
                  iterate(self, subproblem, error);
-    /* The last step is too short to need checking. */
+    /* The last step is too short to need checking. A rough solve ends where f is known. */
     for (size_t j = 0; self->warm && j < self->f.dimension; j++)
-        x[j] = self->at.x[j] + self->step[j];
+        x[j] = self->at.x[j] + (subproblem->rough ? 0 : self->step[j]);
     return self->warm;
 }

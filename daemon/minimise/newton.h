@@ -31,6 +31,9 @@ bool newton_minimise(newton *self, const qudrc_subproblem *subproblem, double *x
 /* Has the next solve start with a copy of this matrix, which is near the Hessian. */
 void newton_adopt_hessian(newton *self, const double *hessian);
 
+/* For an f that has changed. */
+void newton_forget(newton *self);
+
 /* f(z) */
 double newton_value(newton *self, const double *z);
 

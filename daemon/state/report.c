@@ -53,6 +53,8 @@ json_t *report_result(const qudrc_result *result, const setup *node)
     json_object_set_new(report, "cost", describe_cost(node));
     if (result->outcome != QUDRC_FAILED)
         setup_describe(node, json_object_get(report, "cost"));
+    json_object_set_new(report, "step",
+                        result->step ? json_string(qudrc_step_name(result->step)) : json_null());
     json_object_set_new(report, "averaging", json_string(qudrc_averaging_name(solver->averaging)));
     json_object_set_new(report, "privacy", json_string(qudrc_privacy_name(node->options.privacy)));
     json_object_set_new(report, "tolerance", emit_real(solver->tolerance));

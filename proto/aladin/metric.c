@@ -5,188 +5,164 @@
 #include <math.h>
 #include <string.h>
 
-/* A well-conditioned Hessian needs few bits, and so few bytes. */
-static const int precision_bits[] = {10, 26, 50};
-enum { FINEST = BASE_COUNT(precision_bits) - 1, NO_CURVATURE = -512, MAX_EXPONENT = 512 };
-
-/* The rounding error that a node's own Hessian is taken to have, relative to its diagonal. */
-#define HESSIAN_ROUNDING 0x1p-46
-
 void metric_init(metric *self, size_t dimension, bool dense)
 {
-    size_t count = dense ? dimension * dimension : dimension;
-    *self = (metric){.dimension = dimension,
-                     .dense = dense,
-                     .entries = base_alloc(count, sizeof(double)),
-                     .factor = base_alloc(count, sizeof(double)),
-                     .local = base_alloc(count, sizeof(double)),
-                     .exponents = base_alloc(dimension, sizeof(int))};
+    *self =
+        (metric){.dimension = dimension,
+                 .dense = dense,
+                 .factor = base_alloc(dense ? dimension * dimension : dimension, sizeof(double)),
+                 .inverse = dense ? base_alloc(dimension * dimension, sizeof(double)) : NULL,
+                 .diagonal = base_alloc(3 * dimension, sizeof(double)),
+                 .flat = base_alloc(dimension, sizeof(bool)),
+                 .depth = 1};
+    self->reaches = self->diagonal + dimension;
+    self->scales = self->reaches + dimension;
 }
 
 void metric_free(metric *self)
 {
-    free(self->entries);
     free(self->factor);
-    free(self->local);
-    free(self->exponents);
+    free(self->inverse);
+    free(self->diagonal);
+    free(self->flat);
     *self = (metric){0};
 }
 
-static void factor_diagonal(metric *self)
+void metric_set_diagonal(metric *self, const double *entries)
 {
-    self->reach = 0;
     for (size_t j = 0; j < self->dimension; j++) {
-        self->factor[j] = sqrt(self->entries[j]);
-        self->reach = fmax(self->reach, 1 / self->factor[j]);
+        self->diagonal[j] = entries[j];
+        self->factor[j] = sqrt(entries[j]);
+        self->reaches[j] = 1 / self->factor[j];
     }
+    self->reach = vector_size(self->reaches, self->dimension);
 }
 
 void metric_set_scalar(metric *self, double rho)
 {
     for (size_t j = 0; j < self->dimension; j++)
-        self->entries[j] = rho;
-    factor_diagonal(self);
+        self->diagonal[j] = rho;
+    metric_set_diagonal(self, self->diagonal);
 }
 
-void metric_offer_scales(const metric *self, int64_t *maxima)
-{
-    size_t stride = self->dense ? self->dimension + 1 : 1;
-    for (size_t j = 0; j < self->dimension; j++) {
-        double curvature = self->local[j * stride];
-        maxima[j] = curvature >= 0x1p-1000 ? floor_divide(ilogb(curvature), 2) + 1 : NO_CURVATURE;
-    }
-}
-
-void metric_take_scales(metric *self, const int64_t *maxima)
-{
-    for (size_t j = 0; j < self->dimension; j++)
-        self->exponents[j] = maxima[j] <= NO_CURVATURE ? 0 : (int)BASE_MIN(maxima[j], MAX_EXPONENT);
-}
-
-size_t metric_entry_count(const metric *self)
-{
-    return self->dense ? self->dimension * (self->dimension + 1) / 2 : self->dimension;
-}
-
-/* The value of one unit, where scaled entries are at most 1. */
-static double quantum(const metric *self, uint32_t node_count)
-{
-    if (!self->dense) /* a mean can be N times less than the largest */
-        return ldexp(1, -precision_bits[0] - ilogb(node_count));
-    return fmax(ldexp(1, -precision_bits[self->precision]), 1 / exchange_value_limit(node_count));
-}
-
-/* Rounds up, which offsets the floor of the average. */
-static int64_t quantize(const metric *self, double entry, size_t i, size_t j, double unit)
-{
-    double scaled = ldexp(entry, -self->exponents[i] - self->exponents[j]);
-    return (int64_t)ceil(fmax(-1, fmin(scaled, 1)) / unit);
-}
-
-void metric_offer_entries(const metric *self, uint32_t node_count, int64_t *values)
+void metric_set_scales(metric *self, const double *scales)
 {
     size_t n = self->dimension;
-    double unit = quantum(self, node_count);
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = self->dense ? 0 : i; j <= i; j++)
-            *values++ = quantize(self, self->local[self->dense ? i * n + j : i], i, j, unit);
-}
-
-static void note_flat(metric *self, size_t column)
-{
-    self->flat_column = self->flat_count++ ? BASE_MIN(self->flat_column, column) : column;
-}
-
-/* Copies the scaled B, less margin on its diagonal, into the factor. The order is reversed so that
- * the intercept is eliminated first, and a constant column depends on it, not it on the column. */
-static void load_factor(metric *self, double margin)
-{
-    size_t n = self->dimension;
-    for (size_t k = 0; k < n * n; k++)
-        self->factor[k] = self->entries[n * n - 1 - k] - (k % (n + 1) ? 0 : margin);
-}
-
-/* Factors the scaled B. A pivot that rounding could account for marks a direction in which the
- * cost is flat. B is made stiff there, so that z stays put instead of drifting with the noise. */
-static void factor_dense(metric *self, double unit)
-{
-    size_t n = self->dimension;
-    double *weights = base_alloc(2 * n, sizeof *weights), *inverse_diagonal = weights + n;
-    load_factor(self, 0);
-    for (size_t j = 0; j < n; j++) {
-        double *row = self->factor + j * n, diagonal = row[j];
-        double pivot = cholesky_row(self->factor, n, j);
-        /* The combination of columns whose curvature the pivot is. */
-        memcpy(weights, row, j * sizeof *row);
-        cholesky_solve_transposed(self->factor, n, j, weights);
-        weights[j] = 1;
-        double noise =
-            (4 * unit + HESSIAN_ROUNDING * fabs(diagonal)) * vector_dot(weights, weights, j + 1);
-        if (!(pivot > noise)) {
-            double stand_in = diagonal > noise ? diagonal : 1;
-            self->entries[(n - 1 - j) * (n + 1)] += stand_in - pivot;
-            pivot = stand_in;
-            note_flat(self, n - 1 - j);
-        }
-        row[j] = sqrt(pivot);
-        for (size_t k = 0; k <= j; k++)
-            inverse_diagonal[k] += weights[k] * weights[k] / pivot;
-    }
-    self->reach = 0;
-    for (size_t j = 0; j < n; j++)
-        self->reach =
-            fmax(self->reach, ldexp(sqrt(inverse_diagonal[j]), -self->exponents[n - 1 - j]));
-    free(weights);
-}
-
-static bool take_dense(metric *self, double unit, const int64_t *values)
-{
-    size_t n = self->dimension;
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = 0; j <= i; j++)
-            self->entries[i * n + j] = self->entries[j * n + i] = (double)*values++ * unit;
-    if (self->precision < FINEST) {
-        /* Precise enough if the least eigenvalue stands well clear of the quantization noise. */
-        load_factor(self, 4 * sqrt((double)n) * unit);
-        if (!cholesky_factor(self->factor, n)) {
-            self->precision++;
-            return false;
-        }
-    }
-    factor_dense(self, self->precision < FINEST ? 0 : unit);
-    for (size_t i = 0; i < n; i++) {
-        for (size_t j = 0; j < n; j++) {
-            size_t at = i * n + j;
-            self->entries[at] = ldexp(self->entries[at], self->exponents[i] + self->exponents[j]);
-            self->factor[at] = ldexp(self->factor[at], self->exponents[n - 1 - i]);
-        }
-    }
-    return true;
-}
-
-bool metric_take_entries(metric *self, uint32_t node_count, const int64_t *values)
-{
-    double unit = quantum(self, node_count);
+    memset(self->factor, 0, n * n * sizeof(double));
+    memset(self->inverse, 0, n * n * sizeof(double));
     self->flat_count = 0;
-    if (self->dense)
-        return take_dense(self, unit, values);
-    for (size_t j = 0; j < self->dimension; j++) {
-        if (values[j] <= 0)
-            note_flat(self, j);
-        double scaled = values[j] > 0 ? (double)values[j] * unit : 1;
-        self->entries[j] = ldexp(scaled, 2 * self->exponents[j]);
+    for (size_t j = 0, k = n - 1; j < n; j++, k--) {
+        self->flat_count += self->flat[k] = scales[j] == 0;
+        self->factor[k * n + k] = self->scales[j] = self->flat[k] ? 1 : scales[j];
+        self->inverse[k * n + k] = self->reaches[j] = 1 / self->scales[j];
+        self->diagonal[j] = self->scales[j] * self->scales[j];
     }
-    factor_diagonal(self);
-    return true;
+    self->reach = vector_size(self->reaches, n);
+    self->depth = 1;
+}
+
+/* For the first `count` coordinates of a step that is one whitened unit long. */
+static double depth_of_step(const metric *self, const double *step, size_t count)
+{
+    double sum = 0;
+    for (size_t k = 0, j = self->dimension - 1; k < count; k++, j--) {
+        double scaled = step[k] * fmax(self->scales[j], sqrt(self->diagonal[j]));
+        sum += scaled * scaled;
+    }
+    return 1 / sum;
+}
+
+double metric_depth_of(const metric *self, const double *v)
+{
+    size_t n = self->dimension;
+    double *step = base_copy(v, n, sizeof(double));
+    cholesky_solve_transposed(self->factor, n, n, step);
+    double depth = depth_of_step(self, step, n);
+    free(step);
+    return depth;
+}
+
+/* Fills row k of the inverse, and returns the coordinate's depth. */
+static double invert_row(metric *self, size_t k)
+{
+    size_t n = self->dimension;
+    const double *row = self->factor + k * n;
+    double *inverse = self->inverse + k * n;
+    self->diagonal[n - 1 - k] = vector_dot(row, row, k + 1);
+    memset(inverse, 0, k * sizeof(double));
+    inverse[k] = 1;
+    cholesky_solve_transposed(self->factor, n, k + 1, inverse);
+    return depth_of_step(self, inverse, k + 1);
+}
+
+/* Row k of L keeps how its column depends on the others, to the last digit. */
+static void make_flat(metric *self, size_t k)
+{
+    size_t n = self->dimension, j = n - 1 - k;
+    for (size_t below = k + 1; below < n; below++)
+        self->factor[below * n + k] = 0;
+    self->factor[k * n + k] = fmax(self->scales[j], sqrt(self->diagonal[j]));
+    self->flat[k] = true;
+    self->flat_count++;
+    invert_row(self, k);
+}
+
+bool metric_refine(metric *self, const double *c, double floor)
+{
+    size_t n = self->dimension, flat_before = self->flat_count;
+    double *product = base_alloc(n, sizeof(double));
+    for (size_t i = 0; i < n; i++) {
+        double *row = self->factor + i * n;
+        memset(product, 0, (i + 1) * sizeof(double));
+        for (size_t k = 0; k <= i; k++)
+            if (row[k] != 0)
+                vector_add(product, row[k], c + k * n, k + 1);
+        memcpy(row, product, (i + 1) * sizeof(double));
+    }
+    memset(product, 0, n * sizeof(double));
+    self->depth = 1;
+    for (size_t k = 0; k < n; k++) {
+        double depth = invert_row(self, k);
+        if (!self->flat[k] && !(depth > floor))
+            make_flat(self, k);
+        else if (!self->flat[k])
+            self->depth = fmin(self->depth, depth);
+        for (size_t m = 0; m <= k; m++)
+            product[m] += self->inverse[k * n + m] * self->inverse[k * n + m];
+    }
+    for (size_t j = 0; j < n; j++)
+        self->reaches[j] = sqrt(product[n - 1 - j]);
+    self->reach = vector_size(self->reaches, n);
+    free(product);
+    return self->flat_count > flat_before;
+}
+
+size_t metric_weakest_column(const metric *self)
+{
+    size_t n = self->dimension, weakest = 0;
+    double least = INFINITY;
+    for (size_t j = 0, k = n - 1; self->dense && j < n; j++, k--) {
+        double depth = self->flat[k] ? 0 : depth_of_step(self, self->inverse + k * n, k + 1);
+        weakest = depth < least ? j : weakest;
+        least = fmin(least, depth);
+    }
+    return weakest;
+}
+
+void metric_entries(const metric *self, double *out)
+{
+    size_t n = self->dimension;
+    if (!self->dense)
+        memcpy(out, self->diagonal, n * sizeof(double));
+    for (size_t i = 0; self->dense && i < n; i++)
+        for (size_t k = 0; k <= i; k++)
+            out[(n - 1 - i) * n + n - 1 - k] = out[(n - 1 - k) * n + n - 1 - i] =
+                vector_dot(self->factor + i * n, self->factor + k * n, k + 1);
 }
 
 double metric_gain(const metric *self)
 {
-    size_t stride = self->dense ? self->dimension + 1 : 1;
-    double largest = 0;
-    for (size_t j = 0; j < self->dimension; j++)
-        largest = BASE_MAX(largest, self->entries[j * stride]);
-    return sqrt(largest);
+    return sqrt(vector_size(self->diagonal, self->dimension));
 }
 
 static void reverse(double *v, size_t n)
@@ -242,4 +218,35 @@ void metric_unwhiten_gradient(const metric *self, double *g)
     } else {
         scale(self, g, false);
     }
+}
+
+static bool is_diagonal(const metric *self)
+{
+    size_t n = self->dimension;
+    for (size_t k = 1; k < n; k++)
+        if (vector_size(self->inverse + k * n, k) != 0)
+            return false;
+    return true;
+}
+
+void metric_whiten_hessian(const metric *self, double *hessian)
+{
+    size_t n = self->dimension;
+    const double *w = self->inverse;
+    reverse(hessian, n * n);
+    if (is_diagonal(self)) {
+        for (size_t i = 0; i < n; i++)
+            for (size_t k = 0; k < n; k++)
+                hessian[i * n + k] = hessian[i * n + k] * w[i * n + i] * w[k * n + k];
+        return;
+    }
+    /* Row i of the result needs only the rows up to i of the original. */
+    double *half = base_alloc(n, sizeof(double));
+    for (size_t i = n; i-- > 0;) {
+        for (size_t k = 0; k <= i; k++)
+            half[k] = vector_dot(w + i * n, hessian + k * n, i + 1);
+        for (size_t k = 0; k <= i; k++)
+            hessian[i * n + k] = hessian[k * n + i] = vector_dot(w + k * n, half, k + 1);
+    }
+    free(half);
 }

@@ -1,38 +1,50 @@
-/* The metric B of the outer loop: rho times the identity in the paper, or the cluster's mean
- * Hessian, or its diagonal. It is built from agreed integers, so every node has the same bits.
+/* The agreed metric B: rho times the identity in the paper, or the cluster's mean Hessian, or its
+ * diagonal. It is built from agreed integers, so every node has the same bits.
  *
- * With B = LL', the whitened form of a step v is L'v and that of a gradient g is L^-1 g. */
+ * With B = LL', the whitened form of a step v is L'v and that of a gradient g is L^-1 g. A dense B
+ * is held as L, which has half the digits to lose. Its coordinates are the columns in reverse, so
+ * that a constant column depends on the intercept, and not the intercept on it. */
 #ifndef QUDRC_METRIC_H
 #define QUDRC_METRIC_H
 
-#include "proto/average/exchange.h"
+#include "proto/base/base.h"
 
 typedef struct {
     size_t dimension;
     bool dense;
-    double *entries;    /* B: n x n if dense, else its diagonal */
-    double *factor;     /* L, in the same shape; a dense one is of the columns in reverse order */
-    double reach;       /* about how far an entry of z moves per whitened unit */
-    size_t flat_count;  /* directions without curvature, in which B has a stand-in */
-    size_t flat_column; /* the first column that depends on others */
-    double *local;      /* this node's Hessian, while it is being averaged */
-    int *exponents;     /* column j is scaled by 2^-exponents[j] for that */
-    unsigned precision; /* which of the levels of precision the average needs */
+    double *factor;  /* L: n x n if dense, else its diagonal */
+    double *inverse; /* L^-1, if dense */
+    /* For each column: */
+    double *diagonal; /* B's */
+    double *reaches;  /* about how far it moves per whitened unit */
+    double *scales;   /* the root of the curvature with which a dense B began */
+    double reach;     /* the largest of `reaches` */
+    double depth; /* the least curvature of a coordinate that is not flat, against its columns' */
+    /* For each coordinate: whether the cost has no curvature in it. B is stiff there, so that z
+     * stays put instead of drifting with the noise. */
+    bool *flat;
+    size_t flat_count;
 } metric;
 
 void metric_init(metric *self, size_t dimension, bool dense);
 void metric_free(metric *self);
 
+/* For a diagonal B. */
 void metric_set_scalar(metric *self, double rho);
+void metric_set_diagonal(metric *self, const double *entries);
 
-/* Averaging the Hessian. Fill `local`; exchange one maximum per column for the scales; then
- * exchange metric_entry_count values until metric_take_entries finds them precise enough. */
-void metric_offer_scales(const metric *self, int64_t *maxima);
-void metric_take_scales(metric *self, const int64_t *maxima);
-size_t metric_entry_count(const metric *self);
-void metric_offer_entries(const metric *self, uint32_t node_count, int64_t *values);
-bool metric_take_entries(metric *self, uint32_t node_count, const int64_t *values);
+/* Starts a dense B as the squares of these. A column whose scale is 0 is flat. */
+void metric_set_scales(metric *self, const double *scales);
+/* Replaces L by LC, for a lower triangular C. Coordinates whose depth falls to `floor` become flat,
+ * and it returns whether any did. */
+bool metric_refine(metric *self, const double *c, double floor);
+/* The curvature of a whitened unit vector, against that of the columns it combines. */
+double metric_depth_of(const metric *self, const double *v);
+/* The first column that is flat, or that others come nearest to explaining. */
+size_t metric_weakest_column(const metric *self);
 
+/* B itself: n x n in the columns' order if dense, else its diagonal. */
+void metric_entries(const metric *self, double *out);
 /* About how many whitened units a unit change in an entry of z is, at most. */
 double metric_gain(const metric *self);
 
@@ -41,5 +53,6 @@ void metric_whiten_step(const metric *self, double *v);
 void metric_unwhiten_step(const metric *self, double *v);
 void metric_whiten_gradient(const metric *self, double *g);
 void metric_unwhiten_gradient(const metric *self, double *g);
+void metric_whiten_hessian(const metric *self, double *hessian);
 
 #endif

@@ -55,6 +55,7 @@ static void place_columns(model *self)
         bool is_intercept = problem->intercept && own == self->dimension - 1;
         if (is_intercept)
             self->intercept = j;
+        self->penalised[j] = !is_intercept && !(problem->unpenalised && problem->unpenalised[own]);
         /* Adding 0 turns -0 into 0, so that equal bounds have equal bits. */
         self->lower[j] = problem->lower && !is_intercept ? problem->lower[own] + 0.0 : -INFINITY;
         self->upper[j] = problem->upper && !is_intercept ? problem->upper[own] + 0.0 : INFINITY;
@@ -70,8 +71,11 @@ void model_init(model *self, const qudrc_problem *problem)
                     .dimension = n,
                     .own_column = base_alloc(n, sizeof(size_t)),
                     .lower = base_alloc(2 * n, sizeof(double)),
+                    .penalised = base_alloc(n, sizeof(bool)),
                     .vectors = base_alloc(4 * n, sizeof(double))};
     self->upper = self->lower + n;
+    if (problem->derivatives)
+        self->derivatives = *problem->derivatives;
     if (problem->names)
         self->names = base_copy(problem->names, n, sizeof(char *));
     for (size_t j = 0; j < n; j++)
@@ -83,6 +87,7 @@ void model_free(model *self)
 {
     free(self->own_column);
     free(self->lower);
+    free(self->penalised);
     free(self->names);
     free(self->name_text);
     free(self->vectors);
@@ -152,7 +157,8 @@ bool model_minimise(model *self, const qudrc_subproblem *subproblem, double *x, 
         return cost->minimise(cost->self, subproblem, x, error);
     qudrc_subproblem own = {.centre = own_vector(self, 0, subproblem->centre),
                             .linear = own_vector(self, 1, subproblem->linear),
-                            .new_metric = subproblem->new_metric};
+                            .new_metric = subproblem->new_metric,
+                            .rough = subproblem->rough};
     if (!subproblem->dense) {
         own.diagonal = own_vector(self, 2, subproblem->diagonal);
     } else if (subproblem->new_metric) {
@@ -167,22 +173,111 @@ bool model_minimise(model *self, const qudrc_subproblem *subproblem, double *x, 
     return solved;
 }
 
+static void reorder_rows(const model *self, bool dense, double *matrix)
+{
+    size_t n = self->dimension, rows = dense ? n : 1;
+    if (!self->reordered)
+        return;
+    double *own = base_copy(matrix, rows * n, sizeof *own);
+    for (size_t i = 0; i < rows; i++)
+        model_from_own(self, own + (dense ? self->own_column[i] * n : 0), matrix + i * n);
+    free(own);
+}
+
 bool model_curvature(model *self, const double *z, bool dense, double *out, qudrc_error *error)
 {
     const qudrc_cost *cost = &self->problem->cost;
-    size_t n = self->dimension, rows = dense ? n : 1;
-    double *own = base_alloc(rows * n, sizeof *own);
+    memset(out, 0, (dense ? self->dimension : 1) * self->dimension * sizeof *out);
     bool known =
-        !cost->curvature || cost->curvature(cost->self, own_vector(self, 0, z), dense, own, error);
-    for (size_t i = 0; i < rows; i++)
-        model_from_own(self, own + (dense ? self->own_column[i] * n : 0), out + i * n);
-    free(own);
+        !cost->curvature || cost->curvature(cost->self, own_vector(self, 0, z), dense, out, error);
+    reorder_rows(self, dense, out);
     return known;
+}
+
+bool model_hessian(model *self, const double *x, double caution, double *out, qudrc_error *error)
+{
+    if (!self->derivatives.hessian)
+        return model_curvature(self, x, true, out, error);
+    bool known = self->derivatives.hessian(self->problem->cost.self, own_vector(self, 0, x),
+                                           caution, out, error);
+    reorder_rows(self, true, out);
+    return known;
+}
+
+double model_evaluate(model *self, const double *x, double *gradient)
+{
+    double *own = self->vectors + self->dimension;
+    double value =
+        self->derivatives.evaluate(self->problem->cost.self, own_vector(self, 0, x), own);
+    model_from_own(self, own, gradient);
+    return value;
+}
+
+void model_product(model *self, const double *x, const double *v, double *out)
+{
+    double *own = self->vectors + 2 * self->dimension;
+    self->derivatives.product(self->problem->cost.self, own_vector(self, 0, x),
+                              own_vector(self, 1, v), own);
+    model_from_own(self, own, out);
+}
+
+void model_ranges(model *self, double *low, double *high, size_t *anchors)
+{
+    size_t n = self->dimension, *own = base_alloc(2 * n, sizeof *own), *column_of = own + n;
+    self->derivatives.rows->ranges(self->problem->cost.self, self->vectors, self->vectors + n, own);
+    model_from_own(self, self->vectors, low);
+    model_from_own(self, self->vectors + n, high);
+    for (size_t j = 0; j < n; j++)
+        column_of[self->own_column[j]] = j;
+    for (size_t j = 0; j < n; j++)
+        anchors[j] = own[self->own_column[j]] < n ? column_of[own[self->own_column[j]]] : SIZE_MAX;
+    free(own);
+}
+
+void model_centre(model *self, const double *centres)
+{
+    self->derivatives.rows->centre(self->problem->cost.self, own_vector(self, 0, centres));
+}
+
+void model_whitened(model *self, const double *x, double caution, const double *inverse,
+                    double *gradient, double *hessian)
+{
+    size_t n = self->dimension;
+    double *w = base_alloc(n * n, sizeof *w);
+    for (size_t k = 0; k < n; k++)
+        for (size_t m = 0; m <= k; m++)
+            w[k * n + self->own_column[n - 1 - m]] = inverse[k * n + m];
+    self->derivatives.rows->whitened(self->problem->cost.self, own_vector(self, 0, x), caution, n,
+                                     w, gradient, hessian);
+    free(w);
+}
+
+qudrc_row_moves model_measure(model *self, const double *z, const double *step)
+{
+    return self->derivatives.rows->measure(self->problem->cost.self, own_vector(self, 0, z),
+                                           own_vector(self, 1, step));
+}
+
+unsigned model_recedes(model *self, const double *direction)
+{
+    return self->derivatives.rows->recedes(self->problem->cost.self,
+                                           own_vector(self, 0, direction));
 }
 
 double model_ridge(const model *self, size_t column, uint32_t node_count)
 {
-    return column == self->intercept ? 0 : self->problem->l2 / node_count;
+    return self->penalised[column] ? self->problem->l2 / node_count : 0;
+}
+
+double model_lasso(const model *self, size_t column, uint32_t node_count)
+{
+    return self->penalised[column] ? self->problem->l1 / node_count : 0;
+}
+
+double model_clamp(const model *self, size_t column, double value)
+{
+    value = BASE_MAX(value, self->lower[column]);
+    return BASE_MIN(value, self->upper[column]);
 }
 
 double model_objective(model *self, const double *z, uint32_t node_count)
@@ -192,7 +287,7 @@ double model_objective(model *self, const double *z, uint32_t node_count)
         return NAN;
     double penalty = 0;
     for (size_t j = 0; j < self->dimension; j++)
-        if (j != self->intercept)
+        if (self->penalised[j])
             penalty += problem->l2 * z[j] * z[j] / 2 + problem->l1 * fabs(z[j]);
     return problem->cost.value(problem->cost.self, own_vector(self, 0, z)) + penalty / node_count;
 }

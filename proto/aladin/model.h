@@ -5,6 +5,18 @@
 #include "proto/base/base.h"
 #include "proto/qudrc.h"
 
+/* A node's place in the cluster, and what all the nodes' costs have in common. */
+typedef struct {
+    uint32_t rank, node_count;
+    bool quadratic;
+    bool curved;      /* they give their curvature */
+    bool smooth;      /* and their values and gradients */
+    bool multiplies;  /* and products with their Hessians */
+    bool rows;        /* and are sums over rows */
+    bool warm;        /* some node's z is not zero at the start, */
+    uint32_t warmest; /* and this is the first such */
+} aladin_cluster;
+
 typedef struct {
     const qudrc_problem *problem;
     size_t dimension;
@@ -13,7 +25,9 @@ typedef struct {
     size_t intercept;      /* its column, or dimension if there is none */
     double *lower, *upper; /* one per column */
     bool bounded;
-    const char **names; /* NULL if no node has names */
+    bool *penalised;               /* one per column: all but intercepts */
+    qudrc_derivatives derivatives; /* the problem's, or all NULL */
+    const char **names;            /* NULL if no node has names */
     char *name_text;
     double *vectors, *matrix; /* the cost's arguments, in its own order */
 } model;
@@ -37,7 +51,23 @@ bool model_curvature(model *self, const double *z, bool dense, double *out, qudr
 /* With this node's share of the penalties. NAN if the cost has no value function. */
 double model_objective(model *self, const double *z, uint32_t node_count);
 
-/* This node's share of the l2 weight on a column. */
+/* Likewise for its derivatives, where it has them. The Hessian falls back on the curvature. */
+double model_evaluate(model *self, const double *x, double *gradient);
+bool model_hessian(model *self, const double *x, double caution, double *out, qudrc_error *error);
+void model_product(model *self, const double *x, const double *v, double *out);
+
+/* Likewise for its rows. `inverse` is a metric's. */
+void model_ranges(model *self, double *low, double *high, size_t *anchors);
+void model_centre(model *self, const double *centres);
+void model_whitened(model *self, const double *x, double caution, const double *inverse,
+                    double *gradient, double *hessian);
+qudrc_row_moves model_measure(model *self, const double *z, const double *step);
+unsigned model_recedes(model *self, const double *direction);
+
+/* One node's share of the weight of l2, and of l1, on a column. */
 double model_ridge(const model *self, size_t column, uint32_t node_count);
+double model_lasso(const model *self, size_t column, uint32_t node_count);
+/* The nearest value within a column's bounds. */
+double model_clamp(const model *self, size_t column, double value);
 
 #endif

@@ -8,6 +8,7 @@
 #define QUDRC_QUANTIZER_H
 
 #include "proto/aladin/metric.h"
+#include "proto/average/exchange.h"
 
 typedef struct {
     size_t dimension;

@@ -72,8 +72,7 @@ void cholesky_solve_transposed(const double *factor, size_t n, size_t count, dou
 {
     for (size_t i = count; i-- > 0;) {
         v[i] /= factor[i * n + i];
-        for (size_t k = 0; k < i; k++)
-            v[k] -= factor[i * n + k] * v[i];
+        vector_add(v, -v[i], factor + i * n, i);
     }
 }
 
@@ -86,8 +85,20 @@ void cholesky_multiply(const double *factor, size_t n, double *v)
 void cholesky_multiply_transposed(const double *factor, size_t n, double *v)
 {
     for (size_t i = 0; i < n; i++) {
-        for (size_t k = 0; k < i; k++)
-            v[k] += factor[i * n + k] * v[i];
+        vector_add(v, v[i], factor + i * n, i);
         v[i] *= factor[i * n + i];
     }
+}
+
+void vector_add(double *restrict to, double times, const double *restrict v, size_t n)
+{
+    size_t j = 0;
+    for (; j + 4 <= n; j += 4) {
+        to[j] += times * v[j];
+        to[j + 1] += times * v[j + 1];
+        to[j + 2] += times * v[j + 2];
+        to[j + 3] += times * v[j + 3];
+    }
+    for (; j < n; j++)
+        to[j] += times * v[j];
 }

@@ -22,6 +22,7 @@ void cholesky_multiply(const double *factor, size_t n, double *v);
 void cholesky_multiply_transposed(const double *factor, size_t n, double *v);
 
 double vector_dot(const double *a, const double *b, size_t n);
+void vector_add(double *restrict to, double times, const double *restrict v, size_t n);
 /* The largest entry's size, and the largest difference's. NaN counts as infinite. */
 double vector_size(const double *v, size_t n);
 double vector_distance(const double *a, const double *b, size_t n);

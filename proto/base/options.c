@@ -38,6 +38,12 @@ const char *qudrc_privacy_name(qudrc_privacy privacy)
     return privacy == QUDRC_PRIVACY_NONE ? "none" : "masked";
 }
 
+const char *qudrc_step_name(qudrc_step step)
+{
+    static const char *const names[] = {"auto", "newton", "reduced"};
+    return names[step];
+}
+
 const char *qudrc_outcome_name(qudrc_outcome outcome)
 {
     static const char *const names[] = {"converged", "max_rounds", "failed"};
@@ -74,6 +80,16 @@ static bool check_solver(const qudrc_solver *solver, size_t dimension, qudrc_err
     if (solver->rho_kind == QUDRC_RHO_FULL && dimension > QUDRC_MAX_DENSE)
         return qudrc_fail(error, "solver.rho = full takes at most %d variables, not %zu: use auto",
                           QUDRC_MAX_DENSE, dimension);
+    if (solver->step == QUDRC_STEP_NEWTON && dimension > QUDRC_MAX_DENSE)
+        return qudrc_fail(error,
+                          "solver.step = newton takes at most %d variables, not %zu: use auto",
+                          QUDRC_MAX_DENSE, dimension);
+    if (solver->step == QUDRC_STEP_NEWTON &&
+        (solver->rho_kind == QUDRC_RHO_FIXED || solver->rho_kind == QUDRC_RHO_DIAGONAL ||
+         solver->delta != 0))
+        return qudrc_fail(
+            error, "solver.step = newton chooses its own metric and level: leave solver.rho, "
+                   "solver.delta and solver.preset unset, or set solver.step = auto");
     if (!(solver->relaxation > 0 && solver->relaxation <= 1))
         return qudrc_fail(error, "solver.relaxation must be above 0 and at most 1");
     if (!finite_from_zero(solver->delta))

@@ -1,5 +1,7 @@
 #include "proto/solve/memory.h"
 
+#include "proto/base/cholesky.h"
+
 #include <string.h>
 
 static void make_room(solve_memory *self, size_t dimension, const char *const *names)
@@ -16,8 +18,6 @@ void solve_memory_resume(solve_memory *self, const qudrc_iterate *from, const qu
     make_room(self, n, from->names ? from->names : own->names);
     memcpy(self->iterate.z, from->z, n * sizeof(double));
     memcpy(self->iterate.lambda, from->lambda, n * sizeof(double));
-    self->iterate.primal_scale = from->primal_scale;
-    self->iterate.dual_scale = from->dual_scale;
 }
 
 void solve_memory_fit(solve_memory *self, const qudrc_options *options)
@@ -45,6 +45,11 @@ void solve_memory_fit(solve_memory *self, const qudrc_options *options)
     }
     free(places);
     solve_memory_forget(&old);
+}
+
+bool solve_memory_is_warm(const solve_memory *self, const qudrc_options *options)
+{
+    return options->solver.random_start || vector_size(self->iterate.z, self->dimension) > 0;
 }
 
 void solve_memory_forget(solve_memory *self)

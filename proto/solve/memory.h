@@ -3,8 +3,8 @@
 #ifndef QUDRC_SOLVE_MEMORY_H
 #define QUDRC_SOLVE_MEMORY_H
 
-#include "proto/aladin/aladin.h"
 #include "proto/base/names.h"
+#include "proto/rounds/state.h"
 
 /* Start from {0}, which remembers nothing. */
 typedef struct {
@@ -17,6 +17,9 @@ void solve_memory_resume(solve_memory *self, const qudrc_iterate *from, const qu
 
 /* Puts the iterate in the problem's variables. One that is new begins at solver.start. */
 void solve_memory_fit(solve_memory *self, const qudrc_options *options);
+
+/* Whether a solve would start anywhere but at zero. */
+bool solve_memory_is_warm(const solve_memory *self, const qudrc_options *options);
 
 /* Frees it all. */
 void solve_memory_forget(solve_memory *self);

@@ -9,13 +9,12 @@ enum {
     DIGEST_HIGH,
     DIGEST_LOW,
     NAMER,
-    NOT_QUADRATIC,
-    NOT_CURVED,
     HAS_LEVELS,
     PARTIAL,
     MASKED,
     UNMASKED,
-    INTRODUCTION_RIDERS
+    FIRST_TRAIT,
+    INTRODUCTION_RIDERS = FIRST_TRAIT + ROUNDS_TRAITS
 };
 
 /* A term's maximum is a hash of its value with the node's rank in the low bits. */
@@ -55,32 +54,37 @@ static void report_objection(session *self)
 
 static void report_fault(session *self)
 {
-    base_printf(&self->reason, "on %s: ", self->members[self->loop.faulty]);
+    base_printf(&self->reason, "on %s: ", self->members[self->run.faulty]);
     report_objection(self);
 }
 
-static void solving(session *self)
+static void follow(session *self, rounds_progress progress)
 {
-    uint32_t round = self->loop.round;
-    aladin_state state = rounds_advance(&self->loop);
-    self->round_ended = self->loop.round != round;
-    if (self->round_ended && self->options->want_objective && aladin_healthy(&self->loop))
-        self->objective = model_objective(&self->problem, self->loop.z, self->cluster.node_count);
-    if (state == ALADIN_FAULT) {
-        announce(self, self->loop.faulty, self->loop.fault.message, report_fault);
-    } else if (state == ALADIN_STOPPED) {
+    if (progress == ROUNDS_FAULTED) {
+        announce(self, self->run.faulty, self->run.loop.fault.message, report_fault);
+    } else if (progress == ROUNDS_STOPPED) {
         session_conclude(self);
         self->next = NULL;
     }
 }
 
+static void solving(session *self)
+{
+    const aladin *loop = &self->run.loop;
+    uint32_t round = self->run.round;
+    rounds_progress progress = rounds_advance(&self->run);
+    self->round_ended = self->run.round != round;
+    if (self->round_ended && self->options->want_objective && aladin_healthy(loop))
+        self->objective = model_objective(&self->problem, loop->z, self->cluster.node_count);
+    follow(self, progress);
+}
+
 static void start_solving(session *self)
 {
     solve_memory_fit(self->memory, self->options);
-    aladin_init(&self->loop, &self->problem, &self->options->solver, self->cluster,
-                &self->memory->iterate, &self->exchange);
-    rounds_begin(&self->loop);
     self->next = solving;
+    follow(self, rounds_start(&self->run, &self->problem, &self->options->solver, self->cluster,
+                              &self->memory->iterate, &self->exchange));
 }
 
 static void announce_term(session *self, uint32_t speaker, session_stage *then)
@@ -200,8 +204,7 @@ static void compare_digests(session *self)
 {
     const int64_t *maxima = self->exchange.maxima;
     uint32_t node_count = self->cluster.node_count;
-    self->cluster.quadratic = !maxima[NOT_QUADRATIC];
-    self->cluster.curved = !maxima[NOT_CURVED];
+    rounds_take_traits(&self->cluster, maxima + FIRST_TRAIT);
     if (!maxima[HAS_LEVELS] && self->lists.stage == UNION_NOT_BEGUN)
         take_no_levels(self);
     if (maxima[MASKED] && maxima[UNMASKED]) {
@@ -244,8 +247,8 @@ static void introduce(session *self)
     maxima[DIGEST_HIGH] = digest(&all);
     maxima[DIGEST_LOW] = -maxima[DIGEST_HIGH];
     maxima[NAMER] = own->names ? exchange_raise(self->cluster.rank) : 0;
-    maxima[NOT_QUADRATIC] = !own->cost.quadratic;
-    maxima[NOT_CURVED] = !own->cost.curvature;
+    rounds_offer_traits(own, solve_memory_is_warm(self->memory, self->options), self->cluster.rank,
+                        maxima + FIRST_TRAIT);
     maxima[HAS_LEVELS] = own->level_count > 0;
     maxima[PARTIAL] = own->partial;
     maxima[self->options->privacy ? MASKED : UNMASKED] = exchange_raise(self->cluster.rank);
@@ -280,7 +283,7 @@ void session_free(session *self)
     free(self->first_value);
     exchange_free(&self->exchange);
     model_free(&self->problem);
-    aladin_free(&self->loop);
+    rounds_free(&self->run);
     union_free(&self->lists);
     base_buffer_free(&self->announcement.text);
     base_buffer_free(&self->reason);
@@ -297,19 +300,18 @@ void session_advance(session *self)
 
 void session_describe_round(const session *self, qudrc_round *round)
 {
-    const aladin *loop = &self->loop;
+    const rounds *run = &self->run;
     const aladin_memory *memory = &self->memory->iterate;
-    *round = (qudrc_round){
-        .round = loop->round,
-        .primal_residual = loop->measures.primal,
-        .dual_residual = loop->measures.dual,
-        .level = loop->measures.level,
-        .objective = self->objective,
-        .dimension = self->problem.dimension,
-        .x = loop->last_x,
-        .z = loop->z,
-        .names = self->problem.names,
-        .iterate = {memory->z, memory->lambda, memory->primal_scale, memory->dual_scale}};
+    *round = (qudrc_round){.round = run->round,
+                           .primal_residual = run->primal,
+                           .dual_residual = run->dual,
+                           .level = run->level,
+                           .objective = self->objective,
+                           .dimension = self->problem.dimension,
+                           .x = run->shown_x,
+                           .z = run->shown_z,
+                           .names = self->problem.names,
+                           .iterate = {.z = memory->z, .lambda = memory->lambda}};
     if (self->lists.stage != UNION_NOT_BEGUN && self->memory->names.count) {
         round->iterate.dimension = self->memory->dimension;
         round->iterate.names = self->memory->names.items;
@@ -323,9 +325,10 @@ void session_describe_result(const session *self, qudrc_result *result)
                              .reason = base_text(&self->reason),
                              .advice = base_text(&self->advice),
                              .dimension = failed ? 0 : self->problem.dimension,
-                             .z = failed ? NULL : self->loop.z,
+                             .z = failed ? NULL : self->run.shown_z,
                              .names = failed ? NULL : self->problem.names,
-                             .rounds = self->loop.round,
+                             .rounds = self->run.round,
+                             .step = self->run.step,
                              .nodes = self->cluster.node_count,
                              .members = (const char *const *)self->members};
 }

@@ -4,7 +4,7 @@
 #ifndef QUDRC_SESSION_H
 #define QUDRC_SESSION_H
 
-#include "proto/aladin/aladin.h"
+#include "proto/rounds/rounds.h"
 #include "proto/solve/announce.h"
 #include "proto/solve/memory.h"
 #include "proto/solve/terms.h"
@@ -25,7 +25,7 @@ struct session {
 
     exchange exchange;
     model problem;
-    aladin loop;
+    rounds run;
     announcement announcement;
     session_stage *after_announcement;
     term disputed;

@@ -21,6 +21,7 @@ static const char *const term_names[TERM_COUNT] = {
     [TERM_UPPER] = "cost.upper",
     [TERM_INTERCEPT] = "cost.intercept",
     [TERM_RHO] = "solver.rho",
+    [TERM_STEP] = "solver.step",
     [TERM_RELAXATION] = "solver.relaxation",
     [TERM_DELTA] = "solver.delta",
     [TERM_AVERAGING] = "solver.averaging",
@@ -75,6 +76,8 @@ static void write_solver_term(term which, const qudrc_solver *solver, base_buffe
         write_text(out, rho_names[solver->rho_kind]);
     else if (which == TERM_RHO)
         write_number(out, solver->rho);
+    else if (which == TERM_STEP)
+        write_text(out, qudrc_step_name(solver->step));
     else if (which == TERM_RELAXATION)
         write_number(out, solver->relaxation);
     else if (which == TERM_DELTA && solver->delta == 0)

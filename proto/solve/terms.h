@@ -19,6 +19,7 @@ typedef enum {
     TERM_UPPER,
     TERM_INTERCEPT,
     TERM_RHO,
+    TERM_STEP,
     TERM_RELAXATION,
     TERM_DELTA,
     TERM_AVERAGING,

@@ -101,6 +101,7 @@ static bool widen(variables *self, const qudrc_problem *own, qudrc_problem *wide
         ok = own->take_variables(own->cost.self, wide, error);
     } else if (ok && n > own->dimension) {
         wide->cost = widen_cost(&self->cost, own->cost, places, own->dimension, n);
+        wide->derivatives = widen_derivatives(&self->cost, own->derivatives);
     } else if (ok) {
         *wide = *own;
     }

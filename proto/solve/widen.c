@@ -55,7 +55,8 @@ static bool minimise(void *context, const qudrc_subproblem *subproblem, double *
                             .linear = linear + others,
                             .dense = diagonal ? NULL : self->complement,
                             .diagonal = diagonal ? diagonal + others : NULL,
-                            .new_metric = subproblem->new_metric};
+                            .new_metric = subproblem->new_metric,
+                            .rough = subproblem->rough};
     if (!self->inner.minimise(self->inner.self, &own, point + others, error))
         return false;
     if (!diagonal) {
@@ -70,20 +71,61 @@ static bool minimise(void *context, const qudrc_subproblem *subproblem, double *
     return true;
 }
 
-static bool curvature(void *context, const double *z, bool dense, double *out, qudrc_error *error)
+/* Puts a vector, or a matrix if dense, of the cost's own variables among zeros. Frees it. */
+static void scatter(const widened *self, double *block, bool dense, double *out)
 {
-    widened *self = context;
-    size_t n = self->dimension, own = n - self->others, rows = dense ? own : 1;
+    size_t n = self->dimension, own = n - self->others;
     const size_t *places = self->order + self->others;
-    double *block = base_alloc(rows * own, sizeof(double));
-    bool known = self->inner.curvature(self->inner.self, gather(self, POINT, z) + self->others,
-                                       dense, block, error);
     memset(out, 0, (dense ? n * n : n) * sizeof(double));
-    for (size_t i = 0; i < rows; i++)
+    for (size_t i = 0; i < (dense ? own : 1); i++)
         for (size_t k = 0; k < own; k++)
             out[(dense ? places[i] * n : 0) + places[k]] = block[i * own + k];
     free(block);
+}
+
+static double *new_block(const widened *self, bool dense)
+{
+    size_t own = self->dimension - self->others;
+    return base_alloc(dense ? own * own : own, sizeof(double));
+}
+
+static bool curvature(void *context, const double *z, bool dense, double *out, qudrc_error *error)
+{
+    widened *self = context;
+    double *block = new_block(self, dense);
+    bool known = self->inner.curvature(self->inner.self, gather(self, POINT, z) + self->others,
+                                       dense, block, error);
+    scatter(self, block, dense, out);
     return known;
+}
+
+static double evaluate(void *context, const double *x, double *gradient)
+{
+    widened *self = context;
+    double *block = new_block(self, false);
+    double value = self->inner_derivatives->evaluate(self->inner.self,
+                                                     gather(self, POINT, x) + self->others, block);
+    scatter(self, block, false, gradient);
+    return value;
+}
+
+static bool hessian(void *context, const double *x, double caution, double *out, qudrc_error *error)
+{
+    widened *self = context;
+    double *block = new_block(self, true);
+    bool known = self->inner_derivatives->hessian(
+        self->inner.self, gather(self, POINT, x) + self->others, caution, block, error);
+    scatter(self, block, true, out);
+    return known;
+}
+
+static void product(void *context, const double *x, const double *v, double *out)
+{
+    widened *self = context;
+    double *block = new_block(self, false);
+    self->inner_derivatives->product(self->inner.self, gather(self, POINT, x) + self->others,
+                                     gather(self, LINEAR, v) + self->others, block);
+    scatter(self, block, false, out);
 }
 
 static double value(void *context, const double *z)
@@ -112,6 +154,17 @@ qudrc_cost widen_cost(widened *self, qudrc_cost inner, const size_t *places, siz
                         .minimise = minimise,
                         .curvature = inner.curvature ? curvature : NULL,
                         .value = inner.value ? value : NULL};
+}
+
+const qudrc_derivatives *widen_derivatives(widened *self, const qudrc_derivatives *inner)
+{
+    if (!inner)
+        return NULL;
+    self->inner_derivatives = inner;
+    self->derivatives = (qudrc_derivatives){.evaluate = inner->evaluate ? evaluate : NULL,
+                                            .hessian = inner->hessian ? hessian : NULL,
+                                            .product = inner->product ? product : NULL};
+    return &self->derivatives;
 }
 
 void widen_free(widened *self)

@@ -7,6 +7,8 @@
 
 typedef struct {
     qudrc_cost inner;
+    const qudrc_derivatives *inner_derivatives;
+    qudrc_derivatives derivatives;
     size_t dimension, others;
     size_t *order;  /* the other variables' places, then those of the cost's own, in its order */
     double *factor; /* of a dense Q in that order */
@@ -17,6 +19,8 @@ typedef struct {
 /* places has the place of each of the inner cost's variables. *self must stay where it is. */
 qudrc_cost widen_cost(widened *self, qudrc_cost inner, const size_t *places, size_t count,
                       size_t dimension);
+/* Then the same for its derivatives, but for the rows. inner may be NULL. */
+const qudrc_derivatives *widen_derivatives(widened *self, const qudrc_derivatives *inner);
 void widen_free(widened *self);
 
 #endif

@@ -109,7 +109,7 @@ START_TEST(collinear_least_squares_keeps_its_digits)
     }
     setup *node = load(&data);
     double x[4] = {0};
-    solve(node, &data, &(qudrc_subproblem){zero, zero, NULL, soft, true}, x);
+    solve(node, &data, &(qudrc_subproblem){zero, zero, NULL, soft, true, false}, x);
     for (size_t j = 0; j < 4; j++)
         ck_assert_double_eq_tol(x[j], truth[j], 1e-8);
     setup_free(node);
@@ -171,15 +171,15 @@ START_TEST(a_singular_quadratic_is_solved)
     const qudrc_cost *cost = &node->options.problem.cost;
     double zero[3] = {0}, metric[] = {2, 2, 2}, x[3] = {0};
     qudrc_error error;
-    ck_assert(
-        cost->minimise(cost->self, &(qudrc_subproblem){zero, zero, NULL, metric, true}, x, &error));
+    ck_assert(cost->minimise(cost->self, &(qudrc_subproblem){zero, zero, NULL, metric, true, false},
+                             x, &error));
     ck_assert_double_eq_tol(x[0], 0.5, 1e-15);
     ck_assert_double_eq_tol(x[1], 0.5, 1e-15);
     ck_assert_double_eq_tol(x[2], -2, 1e-15);
     ck_assert_double_eq_tol(cost->value(cost->self, x), -9.5, 1e-14);
     setup_abort(node);
-    ck_assert(!cost->minimise(cost->self, &(qudrc_subproblem){zero, zero, NULL, metric, true}, x,
-                              &error));
+    ck_assert(!cost->minimise(
+        cost->self, &(qudrc_subproblem){zero, zero, NULL, metric, true, false}, x, &error));
     setup_free(node);
 }
 END_TEST

@@ -147,8 +147,8 @@ START_TEST(a_bad_answer_is_an_error_and_no_child_is_left)
     const qudrc_cost *cost = &node->options.problem.cost;
     double zero[2] = {0}, ones[] = {1, 1}, x[2] = {0};
     qudrc_error error;
-    ck_assert(
-        !cost->minimise(cost->self, &(qudrc_subproblem){zero, zero, NULL, ones, true}, x, &error));
+    ck_assert(!cost->minimise(cost->self, &(qudrc_subproblem){zero, zero, NULL, ones, true, false},
+                              x, &error));
     assert_contains(error.message, bad_answers[_i][1]);
     setup_free(node);
     for (unsigned naps = 0; waitpid(-1, NULL, WNOHANG) >= 0;)

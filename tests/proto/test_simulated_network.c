@@ -225,7 +225,7 @@ START_TEST(every_node_names_a_disagreement)
     odd->options.problem.l2 = _i == 2;
     odd->options.problem.dimension -= _i == 3;
     odd->options.name = _i == 4 ? "n0" : odd->name;
-    odd->fails_at_solve = _i == 5 ? 3 : 0;
+    odd->fails_at_solve = _i == 5 ? 2 : 0;
     scenario_run(run, (sim_faults){.loss = 0.3, .delay_us = 1000});
     for (uint32_t i = 0; i < run->count; i++) {
         expect_failure(&run->nodes[i], words[_i]);

@@ -51,7 +51,8 @@ qudrc_subproblem lone_subproblem(const setup *node, const double *start, bool de
     }
     for (size_t k = 0; k < count; k++)
         metric[k] *= stiffness;
-    qudrc_subproblem made = {centre, linear, dense ? metric : NULL, dense ? NULL : metric, true};
+    qudrc_subproblem made = {centre, linear, dense ? metric : NULL, dense ? NULL : metric,
+                             true,   false};
     /* In the range of Q, as a multiplier is. */
     long double size = 0;
     for (size_t j = 0; j < n; j++)

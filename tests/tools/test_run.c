@@ -127,7 +127,7 @@ END_TEST
 START_TEST(an_unfinished_run_says_so)
 {
     daemons cluster = daemons_init(3, "ring", NULL);
-    const json_t *result = run_json(3, cluster.folder, WORDS("--set", "solver.max_rounds=2"));
+    const json_t *result = run_json(3, cluster.folder, WORDS("--set", "solver.max_rounds=1"));
     ck_assert_str_eq(emit_get_text(result, "status"), "max_rounds");
     result = run_json(4, cluster.folder, WORDS("--set", "solver.delta=1e-300"));
     ck_assert_str_eq(emit_get_text(result, "status"), "failed");

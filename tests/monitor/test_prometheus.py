@@ -74,6 +74,9 @@ class Prometheus(ClusterTest):
         self.query("sum(qudrc_out_link_datagrams_total) > 5000")
         loss = "1 - sum(qudrc_in_link_datagrams_total) / sum(qudrc_out_link_datagrams_total)"
         self.assertAlmostEqual(self.query(loss)[None], 0.3, delta=0.05)
+        self.query("abs(avg(qudrc_out_link_loss_ratio) - 0.3) < 0.05")
+        self.query("count(qudrc_out_link_rate_bytes_per_second > 0) == 8")
+        self.query("count(qudrc_out_link_round_trip_seconds > 0) == 8")
         self.check_metrics()
 
         nodes[1].kill()

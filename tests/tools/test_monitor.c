@@ -168,8 +168,7 @@ START_TEST(names_stay_text_and_unique)
     sandbox_write(sandbox_path("one.last"), status);
     sandbox_write(sandbox_path("two.last"), status);
     sandbox_write(sandbox_path("cut.last"), "{\"name\": \"a");
-    monitor watcher =
-        MONITOR("monitor", sandbox_path("one"), sandbox_path("two"), sandbox_path("cut"));
+    monitor watcher = MONITOR("monitor", sandbox_path("."));
     const char *text = get(&watcher, "/metrics");
     assert_contains(text, "qudrc_in_link_bytes_total{node=\"a\\\"} 1\\n\\\\\",peer=\"\"} 5\n");
     assert_contains(text, "qudrc_node_up{node=\"a\\\"} 1\\n\\\\ (2)\"} 0\n");
@@ -204,6 +203,25 @@ START_TEST(init_lists_each_host_once_for_prometheus)
 }
 END_TEST
 
+/* `make test-swarm` deploys it. */
+START_TEST(init_writes_a_stack_or_nothing)
+{
+    const char *hosts = sandbox_write(sandbox_path("hosts"), "a one\nb two\nc one\n");
+    RUN(0, "qudrc", "init", sandbox_path("c"), "--swarm", "--hosts", hosts, "--quadratic=2");
+    const char *stack = sandbox_read(sandbox_path("c/stack.yml"));
+    ck_assert_uint_eq(sandbox_count(stack, "node.hostname == one"), 2);
+    ck_assert_uint_eq(sandbox_count(stack, "source: key,"), 3);
+    ck_assert_uint_eq(sandbox_count(stack, "source: b.data,"), 1);
+    ck_assert(!sandbox_exists(sandbox_path("c/inventory.yml")));
+
+    const char *large = sandbox_path("large");
+    assert_contains(
+        program_errors(RUN(2, "qudrc", "init", large, "--swarm", "--nodes=2", "--quadratic=300")),
+        "a Swarm secret at most 511999");
+    ck_assert(!sandbox_exists(large));
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests = NULL;
@@ -216,5 +234,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, names_stay_text_and_unique);
     tcase_add_test(tests, refuses_what_it_should);
     tcase_add_test(tests, init_lists_each_host_once_for_prometheus);
+    tcase_add_test(tests, init_writes_a_stack_or_nothing);
     return suite;
 }

@@ -7,18 +7,24 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static void add_matches(const char *folder, const char *pattern, text_list *paths)
+char *cluster_pattern(const char *folder, const char *pattern)
 {
     base_buffer whole = {0};
     for (const char *c = folder; *c; c++)
         base_printf(&whole, "%s%c", strchr("*?[\\", *c) ? "\\" : "", *c);
     base_printf(&whole, "%s%s", folder[strlen(folder) - 1] == '/' ? "" : "/", pattern);
+    return whole.data;
+}
+
+static void add_matches(const char *folder, const char *pattern, text_list *paths)
+{
+    char *whole = cluster_pattern(folder, pattern);
     glob_t found = {0};
-    if (glob(whole.data, GLOB_NOSORT, NULL, &found) == 0)
+    if (glob(whole, GLOB_NOSORT, NULL, &found) == 0)
         for (size_t i = 0; i < found.gl_pathc; i++)
             text_list_add(paths, found.gl_pathv[i]);
     globfree(&found);
-    base_buffer_free(&whole);
+    free(whole);
 }
 
 static int natural_order(const void *a, const void *b)

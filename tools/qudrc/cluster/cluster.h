@@ -19,6 +19,9 @@
  * On failure there is nothing to free. */
 bool cluster_list(const char *folder, text_list *paths, qudrc_error *error);
 
+/* For glob: the pattern inside the folder, whose own name is taken as it is. Free it. */
+char *cluster_pattern(const char *folder, const char *pattern);
+
 /* The name of the socket that `run --monitor` makes beside a configuration that has no
  * node.control: "control" for node.conf, and otherwise FILE.control. Free it. */
 char *cluster_socket_name(const char *config_path);

@@ -8,6 +8,7 @@
 #include <glob.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 /* NULL if the socket is watched already, or there is no room. */
 static watch *add_socket(roster *self, const char *path, const char *name)
@@ -30,7 +31,7 @@ static void add_configured(roster *self, const wiring *cluster, const wired_node
                                         : files_path("%s/%s", settings->folder, name);
     free(name);
     watch *added = add_socket(self, path, settings->node.name);
-    if (added && !settings->node.control) {
+    if (added && !settings->node.control && access(path, F_OK) != 0) {
         added->unconfigured = true;
         self->unconfigured++;
     }
@@ -72,13 +73,45 @@ static bool add_file(roster *self, const char *path, const struct stat *info)
     return true;
 }
 
-bool roster_add(roster *self, const char *operand, qudrc_error *error)
+/* Returns whether any socket matches. */
+static bool add_matches(roster *self, const char *pattern)
+{
+    char *last = files_path("%s" CONTROL_LAST_SUFFIX, pattern);
+    glob_t found = {0};
+    glob(pattern, 0, NULL, &found);
+    glob(last, GLOB_APPEND, NULL, &found);
+    struct stat info;
+    bool any = false;
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        if (stat(found.gl_pathv[i], &info) == 0)
+            any |= add_file(self, found.gl_pathv[i], &info);
+    globfree(&found);
+    free(last);
+    return any;
+}
+
+/* One that holds no configuration may hold sockets, as /run/qudrc does. */
+static bool add_folder(roster *self, const char *folder, qudrc_error *error)
 {
     static const text_list no_overrides;
+    text_list configurations = {0};
+    bool is_cluster = cluster_list(folder, &configurations, error);
+    text_list_free(&configurations);
+    if (is_cluster)
+        return roster_add_cluster(self, folder, &no_overrides, error);
+    char *pattern = cluster_pattern(folder, "*");
+    text_list_add(&self->patterns, pattern);
+    bool any = add_matches(self, pattern);
+    free(pattern);
+    return any;
+}
+
+bool roster_add(roster *self, const char *operand, qudrc_error *error)
+{
     struct stat info;
     if (stat(operand, &info) == 0)
         return S_ISDIR(info.st_mode)
-                   ? roster_add_cluster(self, operand, &no_overrides, error)
+                   ? add_folder(self, operand, error)
                    : add_file(self, operand, &info) ||
                          qudrc_fail(error,
                                     "%s is neither a socket nor a folder; name a node's "
@@ -96,25 +129,10 @@ bool roster_add(roster *self, const char *operand, qudrc_error *error)
     return true;
 }
 
-static void add_matches(roster *self, const char *pattern, const char *suffix)
-{
-    char *whole = files_path("%s%s", pattern, suffix);
-    glob_t found = {0};
-    struct stat info;
-    if (glob(whole, 0, NULL, &found) == 0)
-        for (size_t i = 0; i < found.gl_pathc; i++)
-            if (stat(found.gl_pathv[i], &info) == 0)
-                add_file(self, found.gl_pathv[i], &info);
-    globfree(&found);
-    free(whole);
-}
-
 void roster_ask(roster *self, uint64_t now_us)
 {
-    for (size_t i = 0; i < self->patterns.count; i++) {
-        add_matches(self, self->patterns.items[i], "");
-        add_matches(self, self->patterns.items[i], CONTROL_LAST_SUFFIX);
-    }
+    for (size_t i = 0; i < self->patterns.count; i++)
+        add_matches(self, self->patterns.items[i]);
     for (size_t i = 0; i < self->count; i++)
         watch_ask(&self->nodes[i], now_us);
 }

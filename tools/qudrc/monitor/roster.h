@@ -8,11 +8,11 @@
 typedef struct {
     size_t count;
     watch *nodes;
-    size_t unconfigured; /* how many have no node.control in their configuration */
+    size_t unconfigured; /* how many have neither a node.control nor a socket */
     text_list patterns;
 } roster;
 
-/* A cluster's folder, a socket, or a pattern of sockets. A socket need not exist yet. */
+/* A cluster's folder, a socket, or a folder or pattern of sockets. A socket need not exist yet. */
 bool roster_add(roster *self, const char *operand, qudrc_error *error);
 
 /* The same for a folder whose daemons run with these --set options. */

@@ -88,7 +88,7 @@ function linkProblem({ from, to, out, heard }) {
   if (from.state === "exited" || to.state === "exited") return "";
   if (out && !out.address) return `${out.to} does not resolve`;
   if (!to.status) return "";
-  const allowed = Math.max(allowedSilence(from), allowedSilence(to));
+  const allowed = Math.max(allowedSilence(from), allowedSilence(to), 4 * (out?.round_trip_seconds ?? 0));
   if (heard) return heard.silent_seconds > allowed ? `silent for ${duration(heard.silent_seconds)}` : "";
   // The receiver names no link to this peer: it has dropped it, or has had no census yet.
   if (Math.min(from.status.seconds, to.status.seconds) < allowed) return "";

@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <link.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -21,6 +22,15 @@ struct library {
 static library *latest;
 static uint32_t loads;
 
+/* The table of sections comes last. dlopen would crash on a file that is still being written. */
+static bool is_cut_short(const base_buffer *bytes)
+{
+    ElfW(Ehdr) header = {0};
+    memcpy(&header, base_text(bytes), BASE_MIN(bytes->size, sizeof header));
+    return memcmp(header.e_ident, ELFMAG, SELFMAG) == 0 && header.e_ehsize == sizeof header &&
+           header.e_shoff + (uint64_t)header.e_shnum * header.e_shentsize > bytes->size;
+}
+
 static bool read_file(const char *path, base_buffer *bytes, qudrc_error *error)
 {
     struct stat info;
@@ -32,7 +42,8 @@ static bool read_file(const char *path, base_buffer *bytes, qudrc_error *error)
     for (size_t size; (size = fread(base_reserve(bytes, BUFSIZ), 1, BUFSIZ, file));)
         bytes->size += size;
     fclose(file);
-    return true;
+    return !is_cut_short(bytes) ||
+           qudrc_fail(error, "%s is cut short: build or copy it again", path);
 }
 
 /* A copy would not find the files that lie beside the original. */
@@ -40,7 +51,7 @@ static bool asks_where_it_is(const base_buffer *bytes)
 {
     static const char *const signs[] = {"$ORIGIN", "${ORIGIN}", "dladdr"};
     for (size_t i = 0; i < BASE_COUNT(signs); i++)
-        if (memmem(bytes->data, bytes->size, signs[i], strlen(signs[i])))
+        if (memmem(base_text(bytes), bytes->size, signs[i], strlen(signs[i])))
             return true;
     return false;
 }

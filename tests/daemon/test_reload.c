@@ -47,6 +47,10 @@ START_TEST(a_rebuilt_plugin_is_loaded_anew)
         const json_t *z = json_object_get(program_json(cluster.nodes[0]), "z");
         ck_assert_double_eq_tol(json_number_value(json_array_get(z, 0)), (1.0 + centre) / 2, 1e-4);
     }
+    build_plugin(path, "centre=5 -------", false);
+    ck_assert_int_eq(truncate(path, 4096), 0);
+    kill(cluster.nodes[0]->pid, SIGHUP);
+    program_await_log(cluster.nodes[0], "cost.so is cut short");
 }
 END_TEST
 

@@ -201,6 +201,16 @@ static void print_solver(const qudrc_solver *solver, FILE *out)
             solver->random_start ? "random" : "zero", (unsigned long long)solver->seed);
 }
 
+static void warn_of_small_shard(const setup *self)
+{
+    size_t columns = self->options.problem.dimension;
+    if (self->rows && self->rows < columns && !self->options.privacy)
+        text_warn("%s: the shard has fewer rows (%zu) than columns (%zu), so a neighbour could "
+                  "work the rows out from what this node sends: set cluster.privacy = masked, or "
+                  "cost.min_rows to keep such a shard out",
+                  self->config.path, self->rows, columns);
+}
+
 bool setup_check(const setup *self, FILE *out, qudrc_error *error)
 {
     const config_node *node = &self->config.node;
@@ -212,6 +222,7 @@ bool setup_check(const setup *self, FILE *out, qudrc_error *error)
     fprintf(out, "privacy    %s\n", qudrc_privacy_name(self->options.privacy));
     print_problem(self, out);
     print_solver(&self->options.solver, out);
+    warn_of_small_shard(self);
     const cost *own = &self->parts->cost;
     return !own->check || own->check(own->problem.cost.self, out, error);
 }

@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { CASES_PER_TEST = 1000, MASKED_CASES = 150, EXCHANGES = 3, MAXIMA = 3, LONG_VECTOR = 1500 };
+enum { CASES_PER_TEST = 1000, MASKED_CASES = 150, EXCHANGES = 3, MAXIMA = 4, LONG_VECTOR = 1500 };
 enum { MAX_IDLE_PASSES = 100 };
 
 typedef struct {
@@ -105,21 +105,25 @@ static void check_exchange(trial *self, qudrc_averaging engine, bool carried)
 {
     uint32_t count = self->network.node_count;
     bool whole = !carried && base_random_below(&self->random, 2);
-    bool sized = base_random_below(&self->random, 2);
-    int64_t largest[MAXIMA] = {INT64_MIN, INT64_MIN, INT64_MIN};
+    bool sized = base_random_below(&self->random, 2), flagged = base_random_below(&self->random, 2);
+    int64_t largest[MAXIMA] = {INT64_MIN, INT64_MIN, INT64_MIN, INT64_MIN};
     for (uint32_t v = 0; v < count; v++) {
         exchange_prepare(&self->exchanges[v], engine, self->length, MAXIMA);
         self->exchanges[v].whole = whole;
         self->exchanges[v].remainder = carried ? self->remainders + v * self->length : NULL;
         for (size_t k = 0; k < MAXIMA; k++) {
             self->exchanges[v].maxima[k] = (int64_t)base_random(&self->random) >> (k ? 56 + k : 0);
+            if (k == MAXIMA - 1)
+                self->exchanges[v].maxima[k] = base_random_below(&self->random, 16) / 5;
             largest[k] = BASE_MAX(largest[k], self->exchanges[v].maxima[k]);
         }
     }
     for (size_t j = 0; j < self->length; j++)
         draw_column(self, j);
     for (uint32_t v = 0; sized && v < count; v++)
-        exchange_mark_sizes(&self->exchanges[v], 1, MAXIMA - 1);
+        exchange_mark_sizes(&self->exchanges[v], 1, MAXIMA - 2);
+    for (uint32_t v = 0; flagged && v < count; v++)
+        exchange_mark_flags(&self->exchanges[v], MAXIMA - 1, 1);
     /* Guesses that are right, wrong, or for only some of the values. */
     size_t first = base_random_below(&self->random, 2) ? self->length / 2 : 0;
     int bits = (int)base_random_below(&self->random, 100);

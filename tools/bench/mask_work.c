@@ -40,9 +40,10 @@ static uint64_t deliver(const graph *network, member *members, uint32_t from, ba
             while (graph_edge_at(&network->in, to, port) != edge)
                 port++;
             message->size = 0;
-            *next = stream_pack(out, *next, out->end, message);
+            uint64_t first = *next;
+            *next = stream_pack(out, first, out->end, message);
             wire_reader reader = wire_read(message->data, message->size);
-            stream_accept(&members[to].exchanges.in[port], &reader);
+            stream_accept(&members[to].exchanges.in[port], first, &reader);
             bytes += message->size;
         }
     }

@@ -7,9 +7,7 @@
 #include <signal.h>
 #include <string.h>
 
-/* Nodes are asked twice a second, and in a large cluster no more than 200 a second. */
 #define LEAST_INTERVAL_US (500 * MILLISECOND)
-#define INTERVAL_PER_NODE_US (5 * MILLISECOND)
 /* How long the first clients wait for the first answers, lest they see nodes as down that are not.
  */
 #define FIRST_ANSWERS_US (500 * MILLISECOND)
@@ -42,6 +40,15 @@ static int until_ms(uint64_t due_us)
     return now_us >= due_us ? 0 : (int)((due_us - now_us) / MILLISECOND) + 1;
 }
 
+/* Reading a status takes about 0.2 us a byte, so a byte a microsecond is a fifth of a core. */
+static uint64_t interval_us(const roster *all)
+{
+    uint64_t bytes = 0;
+    for (const watch *node = all->nodes; node < all->nodes + all->count; node++)
+        bytes += node->state == WATCH_UP ? strlen(node->status) : 0;
+    return BASE_MAX(LEAST_INTERVAL_US, bytes);
+}
+
 static void *serve(void *context)
 {
     server *self = context;
@@ -53,8 +60,7 @@ static void *serve(void *context)
     while (self->running) {
         if (!until_ms(due_us)) {
             roster_ask(all, clock_now_us());
-            due_us =
-                clock_now_us() + BASE_MAX(LEAST_INTERVAL_US, all->count * INTERVAL_PER_NODE_US);
+            due_us = clock_now_us() + interval_us(all);
         }
         roster_label(all);
         http_run(self->web);

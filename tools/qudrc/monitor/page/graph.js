@@ -68,7 +68,9 @@ function drawLinks(svg, cluster, chosen) {
   const crowded = cluster.links.length > GRAPH.boldLinks;
   const fewFaults = cluster.links.filter(link => link.kind !== "clean").length <= GRAPH.boldLinks;
   const severity = link => ["clean", "lossy", "bad", "dead"].indexOf(link.kind) + 4 * isChosen(link);
-  const links = [...cluster.links].sort((a, b) => severity(a) - severity(b)).slice(-GRAPH.links);
+  // Of equally good links, those that are left out are spread evenly.
+  cluster.links.forEach((link, i) => (link.rank = severity(link) + ((i * Math.SQRT2) % 1)));
+  const links = [...cluster.links].sort((a, b) => a.rank - b.rank).slice(-GRAPH.links);
   const busiest = d3.max(links, link => link.bytes) || 1;
   for (const link of links) {
     const bold = !crowded || isChosen(link) || (link.kind !== "clean" && fewFaults) || link.problem;

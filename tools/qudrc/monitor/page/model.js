@@ -198,7 +198,7 @@ function makeHeadline(watched, links, result) {
   if (result?.status === "failed") [kind, text] = ["dead", `Failed: ${result.reason}`];
   else if (result?.status === "converged")
     [kind, text] = ["done", `Converged in ${plural(result.rounds, "round")}`];
-  else if (result) [kind, text] = ["unsolved", `Not converged after ${plural(result.rounds, "round")}`];
+  else if (result) [kind, text] = ["unsolved", `Stopped at the limit of ${plural(result.rounds, "round")}`];
   else if (working.length)
     text = `Solving: round ${1 + Math.max(...working.map(node => node.status.round))}`;
   else if (down.length && down.length === watched.length) text = "No node answers";

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { CENTRE_BITS = 45, NO_ROWS = -10000, LOWEST_EXPONENT = -900 };
+enum { CENTRE_BITS = 45, BIN_BITS = 12, LOWEST_EXPONENT = -900 };
 
 /* Numbers the bins [1, 1.5), [1.5, 2), [2, 3) ... in order, with the value's sign. */
 static int64_t bin_of(double value)
@@ -15,7 +15,8 @@ static int64_t bin_of(double value)
     return value > 0 ? bin : -bin;
 }
 
-void origin_offer_ranges(origin *self, model *problem, int64_t *maxima)
+/* The sums are those of each column's two bins, those of their squares, and the count of bins. */
+void origin_offer_ranges(origin *self, model *problem, exchange *next)
 {
     size_t n = problem->dimension;
     *self = (origin){.dimension = n,
@@ -23,23 +24,41 @@ void origin_offer_ranges(origin *self, model *problem, int64_t *maxima)
                      .centres = base_alloc(2 * n, sizeof(double))};
     self->units = self->centres + n;
     model_ranges(problem, self->centres, self->units, self->anchors);
+    bool has_rows = false;
+    for (size_t j = 0; j < n; j++)
+        has_rows |= self->centres[j] <= self->units[j];
     for (size_t j = 0; j < n; j++) {
         double low = self->centres[j], high = self->units[j];
         /* A column that cannot get a centre says no more than that. */
-        bool tight = self->anchors[j] < n && low != 0 && bin_of(high) - bin_of(low) <= 1;
-        maxima[j] = low > high ? NO_ROWS : tight ? bin_of(high) : 1;
-        maxima[n + j] = low > high ? NO_ROWS : tight ? -bin_of(low) : 1;
+        bool tight =
+            self->anchors[j] < n && low != 0 && low <= high && bin_of(high) - bin_of(low) <= 1;
+        int64_t first = tight ? bin_of(low) : -has_rows, last = tight ? bin_of(high) : has_rows;
+        next->values[j] = first + last;
+        next->values[n + j] = first * first + last * last;
         self->centres[j] = low > high ? NAN : low / 2 + high / 2;
     }
+    next->values[2 * n] = 2 * has_rows;
+    next->whole = true;
+    exchange_expect(next, 0, n, BIN_BITS + 1);
+    exchange_expect(next, n, n + 1, 2 * BIN_BITS + 1);
 }
 
-void origin_take_ranges(origin *self, const int64_t *maxima)
+/* The higher of two neighbouring bins that hold all, or 0. Over whole numbers b, the sum of
+ * (b - m)(b - m - 1) is zero only if each is m or m + 1. */
+static int64_t highest_bin(int64_t count, int64_t sum, int64_t squares)
+{
+    int64_t m = count > 0 && count <= 2 * QUDRC_MAX_NODES ? floor_divide(sum, count) : 0;
+    if (m == 0 || m <= -(1 << BIN_BITS) || m >= 1 << BIN_BITS)
+        return 0;
+    return squares == (2 * m + 1) * sum - count * m * (m + 1) ? m + (sum > count * m) : 0;
+}
+
+void origin_take_ranges(origin *self, const int64_t *totals)
 {
     size_t n = self->dimension;
     for (size_t j = 0; j < n; j++) {
-        int64_t high = maxima[j], span = wrap_add(high, maxima[n + j]);
-        bool tight = (span == 0 || span == 1) && high > NO_ROWS && high < -NO_ROWS &&
-                     (high > 2 || high < -2) && self->anchors[j] < n;
+        int64_t high = highest_bin(totals[2 * n], totals[j], totals[n + j]);
+        bool tight = (high > 2 || high < -2) && self->anchors[j] < n;
         int exponent = tight ? (int)((high > 0 ? high : 1 - high) / 2) + LOWEST_EXPONENT : 0;
         self->units[j] = tight ? ldexp(1, exponent - CENTRE_BITS) : 0;
         self->centres[j] = tight ? self->centres[j] : 0;
@@ -48,8 +67,11 @@ void origin_take_ranges(origin *self, const int64_t *maxima)
 }
 
 /* The first sum counts the nodes that have rows. */
-void origin_offer_centres(const origin *self, int64_t *values)
+void origin_offer_centres(const origin *self, exchange *next)
 {
+    int64_t *values = next->values;
+    next->whole = true;
+    exchange_expect(next, 0, next->value_count, CENTRE_BITS + 1);
     for (size_t j = 0, k = 1; j < self->dimension; j++) {
         if (self->units[j] == 0)
             continue;

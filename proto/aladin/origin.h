@@ -17,11 +17,12 @@ typedef struct {
     size_t count; /* of columns that get a centre */
 } origin;
 
-/* The maxima of a first exchange, two per column, tell the binary orders of the ranges. */
-void origin_offer_ranges(origin *self, model *problem, int64_t *maxima);
-void origin_take_ranges(origin *self, const int64_t *maxima);
+/* The 2n + 1 values of a first exchange tell which columns lie in a narrow range, and where. They
+ * are sums, not maxima, so that masks hide each node's ranges. */
+void origin_offer_ranges(origin *self, model *problem, exchange *next);
+void origin_take_ranges(origin *self, const int64_t *totals);
 /* If `count` is not 0, the count + 1 whole sums of a second give the centres. */
-void origin_offer_centres(const origin *self, int64_t *values);
+void origin_offer_centres(const origin *self, exchange *next);
 void origin_take_centres(origin *self, const int64_t *totals);
 void origin_free(origin *self);
 

@@ -171,6 +171,7 @@ static void take_survey(rounds *self)
     struct reduced *state = self->reduced;
     quantizer_restart(&state->levels, rounds_size(self, SURVEY_STEP),
                       rounds_size(self, SURVEY_SIZE));
+    state->change = rounds_size(self, SURVEY_SIZE);
     state->needs_survey = false;
     state->counted_scale = 0;
     offer_y(self);
@@ -200,7 +201,9 @@ static void offer_y(rounds *self)
     aladin *loop = &self->loop;
     size_t n = loop->problem->dimension;
     int64_t *maxima = rounds_exchange(self, self->solver->averaging, n, RIDERS, take_y);
-    double change = 0;
+    double last_units = self->reduced->change / levels->level, change = 0;
+    if (last_units > 0)
+        exchange_expect(self->exchange, 0, n, 3 + ilogb(fmin(fmax(last_units, 1), 0x1p52)));
     if (aladin_healthy(loop) && !quantizer_offer(levels, loop->y, self->exchange, &change)) {
         change = INFINITY;
         if (!levels->zooms)

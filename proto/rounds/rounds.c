@@ -13,7 +13,7 @@ enum { NOT_QUADRATIC, NOT_CURVED, NOT_SMOOTH, NO_PRODUCT, NO_ROWS, WARM };
 static_assert(WARM + 1 == ROUNDS_TRAITS, "one maximum for each");
 
 /* The maxima of the exchange of ranges. */
-enum { RESISTS_UP = ROUNDS_FIRST_RIDER, RESISTS_DOWN, FIRST_RANGE };
+enum { RESISTS_UP = ROUNDS_FIRST_RIDER, RESISTS_DOWN, RANGE_RIDERS };
 
 void rounds_offer_traits(const qudrc_problem *problem, bool warm, uint32_t rank, int64_t *maxima)
 {
@@ -146,22 +146,22 @@ static void take_ranges(rounds *self)
                           "cost.l2 is. Check cost.target and cost.positive");
         return;
     }
-    origin_take_ranges(&self->centres, maxima + FIRST_RANGE);
+    origin_take_ranges(&self->centres, self->exchange->values);
     if (!self->centres.count) {
         choose_step(self);
         return;
     }
     rounds_exchange(self, QUDRC_TREE, 1 + self->centres.count, ROUNDS_FIRST_RIDER, take_centres);
-    self->exchange->whole = true;
-    origin_offer_centres(&self->centres, self->exchange->values);
+    origin_offer_centres(&self->centres, self->exchange);
 }
 
 static void offer_ranges(rounds *self)
 {
     model *problem = self->loop.problem;
     size_t n = problem->dimension;
-    int64_t *maxima = rounds_exchange(self, QUDRC_TREE, 0, FIRST_RANGE + 2 * n, take_ranges);
-    origin_offer_ranges(&self->centres, problem, maxima + FIRST_RANGE);
+    int64_t *maxima = rounds_exchange(self, QUDRC_TREE, 2 * n + 1, RANGE_RIDERS, take_ranges);
+    exchange_mark_flags(self->exchange, RESISTS_UP, 2);
+    origin_offer_ranges(&self->centres, problem, self->exchange);
     for (int side = 0; problem->intercept < n && side < 2; side++) {
         memset(self->loop.scratch, 0, n * sizeof(double));
         self->loop.scratch[problem->intercept] = side ? -1 : 1;

@@ -96,10 +96,11 @@ program *network_run(size_t host, const char *const *words)
 /* On the input hook, since the output hook would tell the sender. */
 void network_drop(size_t host, const char *match)
 {
-    network_run(host, WORDS("nft", sandbox_text("add table inet faults; add chain inet faults in "
-                                                "{ type filter hook input priority 0; }; add rule "
-                                                "inet faults in meta l4proto udp %s counter drop",
-                                                match)));
+    network_run(host,
+                WORDS("nft", sandbox_text("add table inet faults; add chain inet faults incoming "
+                                          "{ type filter hook input priority 0; }; add rule "
+                                          "inet faults incoming meta l4proto udp %s counter drop",
+                                          match)));
 }
 
 void network_lose(size_t host, unsigned percent)

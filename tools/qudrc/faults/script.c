@@ -94,11 +94,11 @@ void script_table(const lanes *traffic, const char *interface, const char *famil
     for (size_t lane = 0; lane < traffic->count; lane++)
         base_printf(out, "counter offered_%zu {}\ncounter dropped_%zu {}\n", lane, lane);
     if (on_device)
-        base_printf(out, "chain out {\ntype filter hook egress device \"%s\" priority 0\n",
+        base_printf(out, "chain outgoing {\ntype filter hook egress device \"%s\" priority 0\n",
                     interface);
     else
         base_printf(out,
-                    "chain out {\ntype filter hook postrouting priority 0\n"
+                    "chain outgoing {\ntype filter hook postrouting priority 0\n"
                     "oifname != \"%s\" accept\n",
                     interface);
     for (size_t i = 0; i < traffic->match_count; i++)

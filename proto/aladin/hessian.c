@@ -13,6 +13,7 @@ enum {
     LATER_BITS = 26, /* of a pass that follows one which was too coarse */
     MOST_PASSES = 16,
     WIDEST_BITS = 46,
+    MANY_ENTRIES = 2000,
 };
 
 #define ROWS_FLOOR 0x1p-88
@@ -185,6 +186,16 @@ static double expected(const hessian *self, size_t i, size_t k)
     return i == k && self->passes + !self->request.anew > 0;
 }
 
+/* Scaled entries are at most 1. Whitened, one node's can be N times a mean that has itself moved,
+ * and for many entries it costs less to let masks find their width than to allow for that. */
+static void expect_entries(const hessian *self, exchange *next)
+{
+    bool scaled = self->request.anew && self->passes == 0;
+    int room = scaled ? 1 : 3 + ilogb(self->cluster.node_count);
+    if (scaled || next->value_count <= MANY_ENTRIES)
+        exchange_expect(next, 0, next->value_count, room - ilogb(self->unit));
+}
+
 static void offer_pass(hessian *self, int bits, exchange *next)
 {
     const metric *b = self->b;
@@ -195,7 +206,8 @@ static void offer_pass(hessian *self, int bits, exchange *next)
     self->noise = fmax(spread, 1) * self->unit;
     whiten_own(self);
     exchange_prepare(next, QUDRC_TREE, count, self->request.riders + 1);
-    exchange_expect(next, 0, count, 1 - ilogb(self->unit));
+    expect_entries(self, next);
+    exchange_mark_flags(next, self->request.riders, 1);
     next->whole = true;
     uint64_t random = self->cluster.rank;
     int64_t *value = next->values;

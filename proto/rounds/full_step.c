@@ -1,11 +1,8 @@
 #include "proto/rounds/full_step.h"
 
-#include "proto/aladin/tally.h"
-#include "proto/aladin/zstep.h"
 #include "proto/base/cholesky.h"
-#include "proto/rounds/guard.h"
-#include "proto/rounds/stop.h"
-#include "proto/rounds/watch.h"
+#include "proto/rounds/plan.h"
+#include "proto/rounds/proposal.h"
 
 #include <math.h>
 #include <string.h>
@@ -14,51 +11,11 @@
  * counted, of its y, and of its x - z, whitened and not. */
 enum { CHANGE = ROUNDS_FIRST_RIDER, SIZE, STEP, PRIMAL, RIDERS };
 
-enum {
-    FEW_VARIABLES = 64, /* up to here a Hessian's bits cost less than the rounds that they save */
-    WIDE_BITS = 30,
-    FIRST_BITS = 12,
-    Y_BITS = 10,
-    LEAST_Y_BITS = 4,
-};
-
-#define LEAST_CAUTION 0x1p-21
-#define NEAR 0x1p16 /* times the tolerance: from here on, a local solve would add nothing */
-#define STALE_BEND 0.125
-#define FLOOR_LEVELS 16.0 /* of a fixed level: the error that it may leave */
-
-struct full_step {
-    tally sum;
-    stop_test test;
-    watch progress;
-    rounds_verdict claim, verdict;
-    metric reduced_metric; /* while it is set aside */
-    double *descent;       /* -g, not whitened */
-    double *pull;          /* the mean y, less the noise in flat coordinates */
-    double *step;          /* next_z - z */
-    bool *held;
-
-    uint32_t rounds; /* since it began or took over */
-    bool plain;      /* no local solve: x = z, which makes the round Newton's method */
-    bool refresh;    /* the Hessians are due */
-    bool exact;      /* the z-step is */
-    bool at_zero;    /* next_z was set to zero, to be tried */
-    bool unverified; /* the last step passed the stop test but for the rows */
-    size_t first_flat_count;
-    double caution, bend;
-    double change, size, disagreement; /* the riders */
-};
-
 static rounds_stage begin_round;
 
 bool full_step_is_possible(const rounds *self)
 {
     return self->loop.cluster.curved && self->loop.problem->dimension <= QUDRC_MAX_DENSE;
-}
-
-static bool is_kinked(const aladin *loop)
-{
-    return loop->cluster.rows && loop->problem->derivatives.rows->kinked;
 }
 
 static void give_up(rounds *self)
@@ -79,49 +36,12 @@ static void give_up(rounds *self)
 
 /* ---- The end of a round ---- */
 
-static rounds_verdict final_verdict(const rounds *self, guard_findings found)
-{
-    const struct full_step *state = self->full_step;
-    const aladin *loop = &self->loop;
-    /* Curvature that fades away as z goes on is the mark of a minimum at infinity. */
-    bool faded = loop->b.flat_count > state->first_flat_count && state->size > 0;
-    bool blunt =
-        is_kinked(loop) && loop->curvature.request.caution > LEAST_CAUTION && state->size > 0;
-    if (!state->exact || faded || blunt || loop->curvature.indefinite)
-        return VERDICT_NOT_YET;
-    bool rows = state->test.noise > 0 ? found.rows_quiet : found.rows_settled;
-    return rows || self->solver->delta > 0 ? state->verdict : VERDICT_NOT_YET;
-}
-
-static void plan_next_round(rounds *self, guard_findings found)
-{
-    struct full_step *state = self->full_step;
-    const aladin *loop = &self->loop;
-    bool shortened = found.share < 1;
-    state->unverified = state->verdict != VERDICT_NOT_YET;
-    state->plain =
-        loop->cluster.smooth &&
-        (shortened || is_kinked(loop) || (!loop->cluster.quadratic && state->test.excess < NEAR));
-    state->caution = shortened           ? fmin(state->caution * 4 / fmax(found.share, 0x1p-4), 1)
-                     : state->unverified ? LEAST_CAUTION
-                                         : fmax(state->caution / 8, LEAST_CAUTION);
-    state->bend += found.bend;
-    if (loop->cluster.quadratic)
-        state->refresh = loop->curvature.indefinite;
-    else if (loop->cluster.rows)
-        state->refresh = state->bend > STALE_BEND ||
-                         (is_kinked(loop) && state->caution != loop->curvature.request.caution);
-    else
-        state->refresh =
-            loop->curvature.indefinite || loop->b.flat_count || !watch_is_quick(&state->progress);
-}
-
 static void end_round(rounds *self, guard_findings found)
 {
     struct full_step *state = self->full_step;
     aladin *loop = &self->loop;
     if (state->claim) {
-        self->verdict = final_verdict(self, found) ? state->claim : VERDICT_NOT_YET;
+        self->verdict = plan_verdict(self, found) ? state->claim : VERDICT_NOT_YET;
         give_up(self);
         return;
     }
@@ -133,19 +53,19 @@ static void end_round(rounds *self, guard_findings found)
     self->level = state->sum.level * loop->b.reach;
     rounds_complete(self);
     state->rounds++;
-    self->verdict = found.share > 0 ? final_verdict(self, found) : VERDICT_NOT_YET;
+    self->verdict = found.share > 0 ? plan_verdict(self, found) : VERDICT_NOT_YET;
     if (rounds_stop_if_over(self))
         return;
     watch_opinion opinion = watch_round(&state->progress, self, moved, state->test.noise > 0);
     if (opinion == WATCH_RUNS_AWAY) {
         rounds_fail(self, "there seems to be no finite minimum: z keeps growing while the cost "
                           "flattens out. Set cost.l2 or bounds");
-    } else if (opinion == WATCH_LOST || (found.share == 0 && state->plain)) {
+    } else if (opinion == WATCH_LOST || (found.share == 0 && state->plain && !state->exploring)) {
         if (loop->cluster.smooth)
             watch_keep(&state->progress, loop);
         give_up(self);
     } else {
-        plan_next_round(self, found);
+        plan_next_round(self, found, moved);
         begin_round(self);
     }
 }
@@ -155,125 +75,19 @@ static void end_guarded_round(rounds *self)
     end_round(self, guard_found(self));
 }
 
-/* ---- The step of z ---- */
-
-static double whitened_size(rounds *self)
-{
-    const aladin *loop = &self->loop;
-    double size = 0;
-    for (size_t j = 0; j < loop->problem->dimension; j++)
-        size = fmax(size, fabs(loop->z[j]) * sqrt(loop->b.diagonal[j]));
-    return size + self->full_step->size;
-}
-
-/* Rows have no slope where they have no curvature. Other costs may: l1 or a bound must then stop z.
- * False if nothing does. */
-static bool solve_for_z(rounds *self)
-{
-    struct full_step *state = self->full_step;
-    aladin *loop = &self->loop;
-    size_t n = loop->problem->dimension;
-    double size = whitened_size(self), slope = 0;
-    double noise = 0x1p-40 * size + 0x1p-20 * vector_size(state->sum.mean, n) + state->sum.level;
-    for (size_t k = 0; k < n; k++) {
-        bool idle = loop->b.flat[k] && (loop->cluster.rows || fabs(state->sum.mean[k]) <= noise);
-        state->pull[k] = idle ? 0 : state->sum.mean[k];
-        slope = fmax(slope, loop->b.flat[k] ? fabs(state->pull[k]) : 0);
-    }
-    zstep request = {.problem = loop->problem,
-                     .b = &loop->b,
-                     .node_count = loop->cluster.node_count,
-                     .origin = loop->z,
-                     .pull = state->pull,
-                     .give = loop->problem->problem->l1 > 0 ? sqrt(hessian_floor(&loop->curvature))
-                                                            : 0x1p-20,
-                     .held = state->held,
-                     .unique = &self->clues.unique};
-    memcpy(loop->next_z, loop->z, n * sizeof(double));
-    state->exact = zstep_solve(&request, loop->next_z);
-    double moved = aladin_whitened_distance(loop, loop->next_z, loop->z);
-    self->clues.runaway = slope > 0 && !(moved < 0x1p30 * slope);
-    return !self->clues.runaway;
-}
-
-/* Where the cost curves downwards, the step goes some way in that direction, even from the very
- * saddle, where the gradient says nothing. */
-static void leave_saddle(rounds *self)
-{
-    struct full_step *state = self->full_step;
-    aladin *loop = &self->loop;
-    size_t n = loop->problem->dimension;
-    double length = aladin_whitened_distance(loop, loop->next_z, loop->z);
-    double along = vector_dot(loop->scratch, loop->curvature.downhill, n), room[2] = {0};
-    double *direction = memcpy(state->pull, loop->curvature.downhill, n * sizeof(double));
-    metric_unwhiten_step(&loop->b, direction);
-    double wanted = state->test.excess > 0x1p10
-                        ? length / 4
-                        : fmax(vector_size(loop->z, n), 1) / 16 / vector_size(direction, n);
-    for (size_t j = 0; j < n; j++) {
-        direction[j] *= state->held[j] ? 0 : fmax(wanted - fabs(along), 0);
-        for (int side = 0; side < 2; side++) {
-            double to =
-                model_clamp(loop->problem, j, loop->next_z[j] + (1 - 2 * side) * direction[j]);
-            room[side] += fabs(to - loop->next_z[j]) * sqrt(loop->b.diagonal[j]);
-        }
-    }
-    bool backwards = room[1] > 2 * room[0] || (along < 0 && room[0] <= 2 * room[1]);
-    for (size_t j = 0; j < n; j++)
-        loop->next_z[j] =
-            model_clamp(loop->problem, j, loop->next_z[j] + (backwards ? -1 : 1) * direction[j]);
-}
-
-static void judge_step(rounds *self)
-{
-    struct full_step *state = self->full_step;
-    const aladin *loop = &self->loop;
-    for (size_t j = 0; j < loop->problem->dimension; j++)
-        state->step[j] = loop->next_z[j] - loop->z[j];
-    stop_step step = {.z = loop->next_z,
-                      .step = state->step,
-                      .diagonal = loop->b.diagonal,
-                      .reaches = loop->b.reaches,
-                      .depth = loop->b.depth,
-                      .held = state->held,
-                      .level = state->change > 0 ? state->sum.level / 2 : 0,
-                      .disagreement =
-                          (loop->cluster.smooth && loop->cluster.quadratic) || state->claim
-                              ? 0
-                              : state->disagreement,
-                      .gradient = state->size,
-                      .floor = FLOOR_LEVELS * self->solver->delta};
-    state->verdict = (state->claim ? stop_judge_alone : stop_judge)(&state->test, self, &step);
-    self->clues.noise = state->test.noise;
-}
-
 static void take_y(rounds *self)
 {
     struct full_step *state = self->full_step;
-    aladin *loop = &self->loop;
-    size_t n = loop->problem->dimension;
-    tally_take(&state->sum, loop->cluster.node_count, self->exchange);
-    if (!solve_for_z(self)) {
+    const aladin_cluster *cluster = &self->loop.cluster;
+    tally_take(&state->sum, cluster->node_count, self->exchange);
+    if (!proposal_solve(self)) {
         give_up(self);
         return;
     }
     if (!rounds_check_next_z(self))
         return;
-    judge_step(self);
-    if (loop->curvature.indefinite)
-        leave_saddle(self);
-    state->at_zero = !state->claim && !state->verdict && watch_try_zero(&state->progress, loop);
-    aladin_whitened_distance(loop, loop->next_z, loop->z);
-    double length = 0, noise = 0x1p-34 * whitened_size(self);
-    for (size_t k = 0; k < n; k++)
-        length += loop->b.flat[k] ? 0 : loop->scratch[k] * loop->scratch[k];
-    bool searches = loop->cluster.smooth && !loop->cluster.quadratic && !state->claim &&
-                    !state->at_zero && length > noise * noise &&
-                    (!state->verdict || loop->curvature.indefinite);
-    guard_request request = {.length = searches ? length : 0,
-                             .downhill = state->plain,
-                             .stretches = loop->curvature.indefinite};
-    if (searches || (loop->cluster.rows && (state->verdict || !loop->cluster.quadratic)))
+    guard_request request = proposal_judge(self);
+    if (request.length > 0 || (cluster->rows && (state->verdict || !cluster->quadratic)))
         guard_review(self, request, end_guarded_round);
     else
         end_round(self, (guard_findings){.share = 1, .rows_settled = true, .rows_quiet = true});
@@ -303,34 +117,12 @@ static void form_y(rounds *self)
         loop->y[k] = loop->b.flat[k] ? 0 : loop->y[k];
 }
 
-/* A step is no better than the Hessian, unless that is constant and was sent in many bits. */
-static int y_bits(const rounds *self)
-{
-    const struct full_step *state = self->full_step;
-    const aladin *loop = &self->loop;
-    if (state->rounds == 0 && (loop->cluster.warm || self->round > 0))
-        return WIDE_BITS;
-    if (!loop->cluster.quadratic)
-        return Y_BITS;
-    return BASE_MAX(Y_BITS, BASE_MIN(2 - ilogb(loop->curvature.noise), WIDE_BITS));
-}
-
 static void offer_y(rounds *self)
 {
     struct full_step *state = self->full_step;
     aladin *loop = &self->loop;
     size_t n = loop->problem->dimension;
-    if (state->size < 0x1p-8 * state->sum.peak || state->size <= state->change) {
-        tally_forget(&state->sum);
-        state->change = state->size;
-    }
-    state->sum.peak = fmax(state->sum.peak, state->size);
-    double level = ldexp(state->change, -y_bits(self));
-    if (state->rounds > 0 && !state->unverified && loop->cluster.quadratic &&
-        self->solver->tolerance > 0)
-        level = fmax(level, fmin(state->test.level, ldexp(state->change, -LEAST_Y_BITS)));
-    state->sum.level =
-        ldexp(1, ilogb(fmin(fmax(fmax(level, 0x1p-56 * state->size), 0x1p-1000), 0x1p1000)));
+    plan_level(self);
     /* The chosen engine does the paper's step 3. What qudrc adds goes the cheapest way. */
     rounds_exchange(self, state->claim ? QUDRC_TREE : self->solver->averaging, n,
                     ROUNDS_FIRST_RIDER, take_y);
@@ -389,7 +181,7 @@ static bool advance_metric(rounds *self)
             self->spreads[j] = sqrt(loop->b.diagonal[j]);
     }
     tally_follow_metric(&self->full_step->sum, &loop->curvature);
-    self->clues.flat_count = loop->b.flat_count;
+    self->clues.flat_count = BASE_MIN(loop->b.flat_count, self->full_step->first_flat_count);
     self->clues.weakest_column = metric_weakest_column(&loop->b);
     self->clues.depth = loop->b.depth;
     self->clues.saddle = loop->curvature.indefinite;
@@ -412,13 +204,9 @@ static void offer_hessians(rounds *self, const double *at, bool anew, rounds_sta
 {
     const struct full_step *state = self->full_step;
     aladin *loop = &self->loop;
-    bool few = loop->problem->dimension <= FEW_VARIABLES;
     hessian_request request = {.at = at,
                                .caution = state->caution,
-                               .bits = few && loop->cluster.quadratic ? WIDE_BITS
-                                       : anew                         ? FIRST_BITS
-                                       : few                          ? 10
-                                                                      : 6,
+                               .bits = plan_hessian_bits(self, anew),
                                .anew = anew,
                                .first = state->first_flat_count == SIZE_MAX,
                                .riders = RIDERS,
@@ -508,8 +296,8 @@ static void take_first_metric(rounds *self)
                          ? loop->cluster.warm || loop->problem->bounded || self->round > 0
                          : self->round == 0;
     state->refresh = !loop->cluster.quadratic && elsewhere;
-    if (self->round > 0 && is_kinked(loop))
-        state->caution = LEAST_CAUTION;
+    if (self->round > 0 && plan_is_kinked(loop))
+        state->caution = PLAN_LEAST_CAUTION;
     if (self->round > 0 && !loop->cluster.smooth)
         average(self);
     else
@@ -550,7 +338,7 @@ void full_step_begin(rounds *self)
     aladin *loop = &self->loop;
     self->step = QUDRC_STEP_NEWTON;
     memcpy(loop->x, loop->z, loop->problem->dimension * sizeof(double));
-    prepare(self)->plain = loop->cluster.rows && (loop->cluster.warm || is_kinked(loop));
+    prepare(self)->plain = loop->cluster.rows && (loop->cluster.warm || plan_is_kinked(loop));
     offer_first_metric(self, loop->z);
 }
 

@@ -223,7 +223,7 @@ static void take_rises(rounds *self)
     double lowest = 0;
     for (size_t k = 0; k < guard->count; k++) {
         double rise = (double)self->exchange->values[k] * unit_of(guard, tried[k]);
-        if (rise < lowest || (rise == 0 && tried[k] == 0)) {
+        if (rise < lowest || (rise == 0 && tried[k] == 0 && !guard->request.strict)) {
             lowest = rise;
             best = k;
         }

@@ -10,6 +10,7 @@ typedef struct {
     double length;  /* the step's whitened length squared, or 0 to take it as it is */
     bool downhill;  /* it is known to point downhill, so a short enough one must do */
     bool stretches; /* it may also be too short */
+    bool strict;    /* one that leaves the cost as it is will not do */
 } guard_request;
 
 typedef struct {

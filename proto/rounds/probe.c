@@ -9,7 +9,6 @@
 
 #define NOISE 0x1p-44     /* of the mean gradient, against the nodes' own */
 #define REDUCTION 0x1p-26 /* of the residual, which ends the search */
-#define FLOOR_LEVELS 16.0
 
 enum { MOST_PRODUCTS = 300, BITS = 46, PRODUCT_BITS = 36 };
 
@@ -52,7 +51,7 @@ static void judge_or_go_on(rounds *self)
                       .diagonal = state->diagonal,
                       .reaches = state->scale,
                       .gradient = state->gradient,
-                      .floor = FLOOR_LEVELS * self->solver->delta};
+                      .floor = STOP_FLOOR_LEVELS * self->solver->delta};
     bool near = stop_judge_alone(&state->test, self, &step) != VERDICT_NOT_YET;
     bool found = vector_size(state->residual, n) <= state->enough;
     self->excess = state->test.excess;

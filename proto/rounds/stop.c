@@ -1,9 +1,12 @@
 #include "proto/rounds/stop.h"
 
+#include "proto/base/cholesky.h"
+
 #include <math.h>
 #include <string.h>
 
 #define ROUNDING 0x1p-50
+#define MINOR 0x1p-4
 #define SLOWEST_TRUSTED 0.9 /* steps that shrink by less may add up to anything */
 #define UNKNOWN_WAY 64.0    /* so the error then counts as this many steps */
 
@@ -71,12 +74,13 @@ static scales judge_entries(stop_test *self, const rounds *cluster, const stop_s
     double tolerance = cluster->solver->tolerance;
     scales sizes = {.size = scaled_distance(step, n, step->z, NULL),
                     .step = scaled_distance(step, n, step->step, NULL)};
-    sizes.typical = fmin(sizes.size, step->gradient);
+    sizes.typical = MINOR * fmin(sizes.size, step->gradient);
     double *user_z = base_alloc(2 * n, sizeof(double)), *user_step = user_z + n;
     memcpy(user_z, step->z, n * sizeof(double));
     memcpy(user_step, step->step, n * sizeof(double));
     origin_point_to_user(&cluster->centres, user_z);
     origin_step_to_user(&cluster->centres, user_step);
+    double largest = vector_size(user_z, n);
     self->excess = 0;
     self->level = INFINITY;
     for (size_t j = 0; j < n; j++) {
@@ -84,7 +88,7 @@ static scales judge_entries(stop_test *self, const rounds *cluster, const stop_s
         double unknown = step->disagreement + (step->held && step->held[j] ? 0 : step->level);
         /* A fading curvature would excuse an entry that never stops. */
         bool runs = way == UNKNOWN_WAY && self->last_step[j] != 0;
-        double typical = runs ? 0 : sizes.typical / sqrt(step->diagonal[j]);
+        double typical = runs ? 0 : fmin(sizes.typical / sqrt(step->diagonal[j]), largest);
         judge_entry(self, step, &sizes, j, way * fabs(user_step[j]) + unknown * step->reaches[j],
                     tolerance * fmax(fabs(user_z[j]), typical));
     }

@@ -6,6 +6,8 @@
 
 #include "proto/rounds/state.h"
 
+#define STOP_FLOOR_LEVELS 16.0 /* of a fixed level: the error that it may leave */
+
 typedef struct {
     const double *z, *step;
     const double *diagonal, *reaches; /* of the mean Hessian: see metric.h */

@@ -1,4 +1,5 @@
 /* Whole clusters on users' tables: penalties, losses, columns and labels across nodes. */
+#include "tests/support/fit.h"
 #include "tests/support/oracle.h"
 #include "tests/support/pooled.h"
 #include "tests/support/suite.h"
@@ -7,22 +8,6 @@
 #include <string.h>
 
 #define DIABETES "examples/data/diabetes.csv"
-
-/* settings are separated by spaces. Trees give the same bits as the default, sooner. */
-static void init(const char *data, const char *nodes, bool sorted, const char *settings)
-{
-    const char *const *words =
-        WORDS("qudrc", "init", sandbox_path("c"), "--nodes", nodes, "--data", data, "--split",
-              sorted ? "sorted" : "shuffled", "--set", "solver.averaging=tree");
-    for (size_t size; (size = strcspn(settings, " ")); settings += size + (settings[size] != '\0'))
-        words = program_join(words, WORDS("--set", sandbox_text("cost.%.*s", (int)size, settings)));
-    program_expect(program_start(words, NULL), 0);
-}
-
-static const json_t *simulate(int code)
-{
-    return program_json(RUN(code, "qudrc", "sim", sandbox_path("c"), "--json"));
-}
 
 static double entry(const json_t *z, size_t j)
 {
@@ -33,9 +18,9 @@ START_TEST(lasso_and_bounds_match_the_reference_with_exact_zeros)
 {
     const json_t *all = program_keep(json_load_file("examples/data/expected.json", 0, NULL));
     const json_t *expected = json_object_get(json_array_get(all, 3 + _i / 2), "z");
-    init(DIABETES, "8", _i % 2,
-         _i / 2 ? "type=least_squares lower=0" : "type=least_squares l1=4420");
-    const json_t *result = simulate(0);
+    fit_init(DIABETES, 8, _i % 2,
+             _i / 2 ? "type=least_squares lower=0" : "type=least_squares l1=4420");
+    const json_t *result = fit_simulate(0, "");
     ck_assert_double_lt(oracle_error(result, expected), 1e-5);
     ck_assert_int_le(emit_get_count(result, "rounds"), 100);
     size_t zeros = 0;
@@ -67,10 +52,10 @@ START_TEST(the_answer_meets_the_conditions_for_a_minimum)
     pooled data =
         pooled_example(p->type, p->type == CONFIG_LOGISTIC ? "breast_cancer.csv" : "diabetes.csv");
     data.threshold = p->threshold;
-    init(sandbox_write(sandbox_path("all.csv"), pooled_text(&data)), "8", _i % 2,
-         sandbox_text("type=%s l1=%g l2=%g lower=%g upper=%g %s", config_cost_name(p->type), p->l1,
-                      p->l2, -p->bound, p->bound,
-                      p->threshold > 0 ? sandbox_text("threshold=%g", p->threshold) : ""));
+    fit_init(sandbox_write(sandbox_path("all.csv"), pooled_text(&data)), 8, _i % 2,
+             sandbox_text("type=%s l1=%g l2=%g lower=%g upper=%g %s", config_cost_name(p->type),
+                          p->l1, p->l2, -p->bound, p->bound,
+                          p->threshold > 0 ? sandbox_text("threshold=%g", p->threshold) : ""));
     const json_t *result = program_json(
         RUN(0, "qudrc", "sim", sandbox_path("c"), "--json", "--set", "solver.tolerance=1e-10"));
     double z[31];
@@ -98,11 +83,9 @@ END_TEST
 /* A ring of three nodes, written by hand as users would. */
 static void write_cluster(const char *cost_lines, const char *const *tables)
 {
-    init(DIABETES, "3", false, "type=least_squares");
+    fit_init(DIABETES, 3, false, "type=least_squares");
     for (size_t i = 0; i < 3; i++) {
-        const char *path = sandbox_path("c/node-%zu/node.conf", i + 1), *old = sandbox_read(path);
-        sandbox_write(path, sandbox_text("%.*s[cost]\ndata = shard.csv\n%s\n",
-                                         (int)(strstr(old, "[cost]") - old), old, cost_lines));
+        fit_write_cost(i, sandbox_text("data = shard.csv\n%s", cost_lines));
         sandbox_write(sandbox_path("c/node-%zu/shard.csv", i + 1), tables[i]);
     }
 }
@@ -123,7 +106,7 @@ START_TEST(columns_are_matched_by_name)
                   WORDS("age,été,y\n1,0,3\n0,1,-2\n",
                         "Y;ID;\xc9T\xc9;Age\r\n0,0;p7;1;1\r\n4,0;p8;0;1,5\r\n",
                         "\xef\xbb\xbf\tÉté\ty\tAGE\n0\t2\t-1\t2\n"));
-    const json_t *result = simulate(0);
+    const json_t *result = fit_simulate(0, "");
     ck_assert_double_eq_tol(named(result, "age"), 2, 1e-4);
     ck_assert_double_eq_tol(named(result, "été"), -3, 1e-4);
     ck_assert_double_eq_tol(named(result, "intercept"), 1, 1e-4);
@@ -134,7 +117,7 @@ START_TEST(a_table_without_a_header_joins_by_position)
 {
     write_cluster("type = least_squares",
                   WORDS("1,0,3\n0,1,-2\n", "a,b,y\n1,1,0\n1.5,0,4\n", "2,2,-1\n"));
-    ck_assert_double_eq_tol(named(simulate(0), "b"), -3, 1e-4);
+    ck_assert_double_eq_tol(named(fit_simulate(0, ""), "b"), -3, 1e-4);
 }
 END_TEST
 
@@ -149,7 +132,7 @@ START_TEST(nodes_with_one_class_keep_its_meaning)
 {
     const char *const *given = label_spellings[_i];
     write_cluster(sandbox_text("type = logistic\n%s", given[0]), given + 1);
-    ck_assert_double_eq_tol(named(simulate(0), "intercept"), log(3), 1e-5);
+    ck_assert_double_eq_tol(named(fit_simulate(0, ""), "intercept"), log(3), 1e-5);
 }
 END_TEST
 
@@ -192,7 +175,7 @@ START_TEST(duplicated_columns_give_one_minimum_and_advice)
 {
     write_cluster("type = least_squares",
                   WORDS("a,b,y\n1,1,3\n2,2,5\n", "a,b,y\n3,3,7\n", "a,b,y\n5,5,11\n"));
-    const json_t *result = simulate(0);
+    const json_t *result = fit_simulate(0, "");
     ck_assert_double_eq_tol(named(result, "a") + named(result, "b"), 2, 1e-5);
     assert_contains(emit_get_text(result, "advice"), "not unique");
 }
@@ -201,7 +184,7 @@ END_TEST
 START_TEST(a_fitted_model_predicts_its_table)
 {
     const char *data = "examples/data/breast_cancer.csv";
-    init(data, "4", false, "type=logistic positive=malignant l2=1");
+    fit_init(data, 4, false, "type=logistic positive=malignant l2=1");
     const program *fit = RUN(0, "qudrc", "sim", sandbox_path("c"), "--json");
     /* scikit-learn's LogisticRegression(C=1) gets the same rows right. */
     assert_contains(program_errors(RUN(0, "qudrc", "predict", fit->output_path, data)),

@@ -115,7 +115,9 @@ END_TEST
 START_TEST(auto_gives_up_a_diagonal_that_is_too_slow)
 {
     size_t n = QUDRC_MAX_AUTO_DENSE + 1;
-    scenario *run = scenario_new(SHAPE_RING, 2, n, quick_solver(), 1);
+    qudrc_solver solver = quick_solver();
+    solver.step = QUDRC_STEP_REDUCED;
+    scenario *run = scenario_new(SHAPE_RING, 2, n, solver, 1);
     for (scenario_node *node = run->nodes; node < run->nodes + run->count; node++) {
         double *dense = base_alloc(n * n, sizeof *dense);
         for (size_t k = 0; k < n * n; k++)
@@ -243,6 +245,40 @@ START_TEST(the_paper_preset_stops_at_its_floor_and_says_so)
 }
 END_TEST
 
+START_TEST(the_papers_problem_takes_a_handful_of_rounds)
+{
+    qudrc_solver solver = quick_solver();
+    solver.random_start = _i % 2;
+    scenario *run = scenario_new(SHAPE_REGULAR, 20, 20, solver, (uint64_t)_i);
+    scenario_run(run, (sim_faults){0});
+    double optimum[20];
+    scenario_optimum(run, UINT64_MAX, optimum);
+    ck_assert_uint_le(run->nodes[0].rounds, 5);
+    for (size_t j = 0; j < 20; j++)
+        ck_assert_double_eq_tol(run->nodes[0].z[j] / optimum[j], 1, 1e-6);
+    scenario_free(run);
+}
+END_TEST
+
+/* With either step, and with costs that give no curvature. */
+START_TEST(one_wild_answer_is_forgotten)
+{
+    qudrc_solver solver = quick_solver();
+    solver.step = _i % 4 == 1 ? QUDRC_STEP_REDUCED : QUDRC_STEP_AUTO;
+    solver.rho_kind = _i % 4 == 3 ? QUDRC_RHO_FIXED : QUDRC_RHO_AUTO;
+    solver.rho = 4;
+    scenario *run = scenario_new(SHAPE_RING, NODES, DIMENSION, solver, (uint64_t)_i);
+    run->nodes[1].wild_at_solve = 1 + (uint32_t)_i / 4;
+    for (uint32_t i = 0; _i % 4 >= 2 && i < NODES; i++)
+        run->nodes[i].options.problem.cost.curvature = NULL;
+    scenario_run(run, (sim_faults){0});
+    ck_assert_msg(run->nodes[0].outcome == QUDRC_CONVERGED, "%s", run->nodes[0].reason);
+    ck_assert_double_lt(scenario_error(run, &run->nodes[0]), 2e-6);
+    ck_assert((strstr(run->nodes[0].reason, "could not be bounded") != NULL) == (_i % 4 >= 2));
+    scenario_free(run);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests;
@@ -258,5 +294,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_level_that_would_overflow_is_an_error, 0, 2);
     tcase_add_test(tests, the_zooming_level_goes_down_to_rounding_and_stays_there);
     tcase_add_loop_test(tests, the_paper_preset_stops_at_its_floor_and_says_so, 0, 6);
+    tcase_add_loop_test(tests, the_papers_problem_takes_a_handful_of_rounds, 0, 4);
+    tcase_add_loop_test(tests, one_wild_answer_is_forgotten, 0, 8);
     return suite;
 }

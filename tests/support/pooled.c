@@ -86,3 +86,50 @@ long double pooled_loss(const pooled *self, const double *z, long double *gradie
     }
     return loss;
 }
+
+/* Gauss-Jordan on n rows of n + 1, without pivoting, since the matrix is positive definite. */
+static void eliminate(long double *system, size_t n)
+{
+    for (size_t k = 0; k < n; k++) {
+        for (size_t i = 0; i < n; i++) {
+            long double times = i == k ? 0 : system[i * (n + 1) + k] / system[k * (n + 2)];
+            for (size_t j = k; j <= n; j++)
+                system[i * (n + 1) + j] -= times * system[k * (n + 1) + j];
+        }
+    }
+}
+
+/* Huber's outliers are reweighted, which is slow but sure. */
+void pooled_solve(const pooled *self, double *slopes)
+{
+    size_t n = self->features + 1;
+    const double *first = pooled_row(self, 0);
+    bool logistic = self->type == CONFIG_LOGISTIC;
+    long double *z = base_alloc(n + 3, n * sizeof *z), *a = z + n, *system = a + n;
+    for (int pass = 0; pass < (self->type == CONFIG_HUBER ? 200 : 20); pass++) {
+        memset(system, 0, n * (n + 1) * sizeof *system);
+        for (size_t i = 0; i < self->rows; i++) {
+            const double *row = pooled_row(self, i);
+            long double margin = 0,
+                        target = (long double)row[n - 1] - (logistic ? 0 : first[n - 1]);
+            for (size_t j = 0; j < n; j++) {
+                a[j] = j + 1 < n ? (long double)row[j] - first[j] : 1;
+                margin += a[j] * z[j];
+            }
+            long double mean = logistic ? 1 / (1 + expl(-margin)) : margin, slope = mean - target;
+            long double share =
+                self->type == CONFIG_HUBER ? fminl(1, self->threshold / fabsl(slope)) : 1;
+            for (size_t k = 0; k < n * (n + 1); k++) {
+                long double weight = logistic ? mean * (1 - mean) : share;
+                system[k] +=
+                    a[k / (n + 1)] * (k % (n + 1) < n ? weight * a[k % (n + 1)] : share * slope);
+            }
+        }
+        eliminate(system, n);
+        for (size_t j = 0; j < n; j++)
+            z[j] -= system[j * (n + 1) + n] / system[j * (n + 2)];
+    }
+    for (size_t j = 0; j + 1 < n; j++)
+        slopes[j] = (double)z[j];
+    free(z);
+}

@@ -25,4 +25,7 @@ const char *pooled_text(const pooled *self);
 long double pooled_loss(const pooled *self, const double *z, long double *gradient,
                         long double *sizes);
 
+/* The slopes of the unpenalised fit, by Newton's method in long double on rows less the first. */
+void pooled_solve(const pooled *self, double *slopes);
+
 #endif

@@ -44,7 +44,7 @@ static bool minimise(void *self, const qudrc_subproblem *subproblem, double *x, 
     }
     bool solved = solve(node, matrix, x);
     for (size_t j = 0; j < n; j++)
-        x[j] += subproblem->centre[j];
+        x[j] += node->solves == node->wild_at_solve ? 1e20 : subproblem->centre[j];
     free(matrix);
     return solved || qudrc_fail(error, "the subproblem is not convex");
 }

@@ -13,6 +13,7 @@ typedef struct {
     double *linear;  /* p */
     bool separable;
     uint32_t fails_at_solve, solves; /* the solve that fails, or 0 */
+    uint32_t wild_at_solve;          /* the one whose answer is far off, or 0 */
     qudrc_options options;
 
     unsigned result_count; /* and the last result: */

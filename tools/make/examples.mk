@@ -1,11 +1,12 @@
 EXAMPLES := $(BUILD)/examples
 CVXPY_VENV := $(BUILD)/cvxpy-venv
 
-test-programs: $(EXAMPLES)/sensors.so $(BUILD)/tests/shapes.so
+TEST_PLUGINS := $(BUILD)/tests/shapes.so $(BUILD)/tests/landscapes.so
+test-programs: $(EXAMPLES)/sensors.so $(TEST_PLUGINS)
 
 $(EXAMPLES)/sensors.so: examples/sensors/sensors.c daemon/qudrc_plugin.h
-$(BUILD)/tests/shapes.so: tests/plugins/shapes.c daemon/qudrc_plugin.h
-$(EXAMPLES)/sensors.so $(BUILD)/tests/shapes.so:
+$(TEST_PLUGINS): $(BUILD)/tests/%.so: tests/plugins/%.c daemon/qudrc_plugin.h
+$(EXAMPLES)/sensors.so $(TEST_PLUGINS):
 	@mkdir -p $(@D)
 	@$(SAY) "CC $<"
 	@$(COMPILE) -shared -fPIC $< -lm -o $@

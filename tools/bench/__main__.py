@@ -44,7 +44,8 @@ def main() -> int:
     from bench.sections import logistic, masks, network, size, speed, traffic
 
     sections = {
-        "bytes": traffic.to_error,
+        "bytes": traffic.paper,
+        "rounds": traffic.logistic,
         "time": speed.launch_to_result,
         "round": speed.per_round,
         "cpu": speed.per_datagram,

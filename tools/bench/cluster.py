@@ -15,11 +15,11 @@ import numpy as np
 
 from bench import system
 
-ERROR = 1e-4
+ERROR = 1e-6
 EXIT_MAX_ROUNDS = 3
 FIRST_PORT = 20000
 TREE = "solver.averaging=tree"
-TRACED = ("node.trace=trace.csv", "node.trace_vectors=yes")
+REDUCED = "solver.step=reduced"
 
 
 def engine(name: str) -> str:
@@ -44,14 +44,6 @@ def require_error(who: str, answers: Any, optimum: np.ndarray) -> float:
     if not found <= ERROR:
         raise system.Failure(f"{who} ended with an error of {found:.2g}")
     return found
-
-
-def rounds_needed(who: str, history: Sequence[Any], optimum: np.ndarray) -> int:
-    """The first round whose answers are within ERROR."""
-    for done, answers in enumerate(history, start=1):
-        if error(answers, optimum) <= ERROR:
-            return done
-    raise system.Failure(f"{who} did not reach {ERROR} in {len(history)} rounds")
 
 
 @dataclass(frozen=True)
@@ -159,7 +151,3 @@ class Cluster:
                 rows = csv.DictReader(file)
                 nodes.append([[float(row[name]) for name in columns] for row in rows])
         return np.array(nodes).transpose(1, 0, 2)
-
-    def history(self, symbol: str, dimension: int) -> np.ndarray:
-        """The vector x or z of the last traced run, by round, node and entry."""
-        return self.traced([f"{symbol}{j + 1}" for j in range(dimension)])

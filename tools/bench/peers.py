@@ -12,7 +12,7 @@ from subprocess import PIPE
 import numpy as np
 
 from bench import system
-from bench.cluster import ERROR, FIRST_PORT, Bench, require_error, rounds_needed
+from bench.cluster import ERROR, FIRST_PORT, Bench, require_error
 from bench.problem import NODES, VARIABLES, Quadratic, paper_problems
 
 TCP = "tcp,self"
@@ -52,7 +52,7 @@ def _best_step(problem: Quadratic) -> tuple[float, int]:
     steps = np.geomspace(1e-3, 0.2, 400)
     x = np.zeros((len(steps), NODES, VARIABLES))
     y = x + problem.vectors
-    for rounds in range(1, 200):
+    for rounds in range(1, 400):
         moved = pull @ x - steps[:, None, None] * y
         y = push @ (y + np.einsum("ijk,sik->sij", problem.matrices, moved - x))
         x = moved
@@ -99,16 +99,8 @@ def disropt(bench: Bench, transport: str) -> list[Tracking]:
     ]
 
 
-@dataclass(frozen=True)
-class Allreduce:
-    history: list[list[float]]
-    seconds_per_round: float
-    cost: system.Measured
-
-
-def allreduce(
-    bench: Bench, problem: Quadratic, rounds: int, algorithm: int
-) -> Allreduce:
+def allreduce(bench: Bench, problem: Quadratic, rounds: int, algorithm: int) -> float:
+    """Seconds per round."""
     costs = problem.folder / "costs.bin"
     np.hstack([problem.matrices.reshape(NODES, -1), problem.vectors]).tofile(costs)
     cost = _mpirun(
@@ -119,16 +111,7 @@ def allreduce(
     )
     result = json.loads(cost.line)
     require_error("the MPI baseline", result["z"][-1], problem.optimum)
-    return Allreduce(result["z"], result["seconds"] / (rounds - 1), cost)
-
-
-@cache
-def allreduce_to_error(bench: Bench, problem: Quadratic) -> Allreduce:
-    """With the algorithm that sends the fewest messages."""
-    algorithm = ALLREDUCE_ALGORITHMS["linear"]
-    history = allreduce(bench, problem, 100, algorithm).history
-    rounds = rounds_needed("the MPI baseline", history, problem.optimum)
-    return allreduce(bench, problem, rounds, algorithm)
+    return float(result["seconds"]) / (rounds - 1)
 
 
 def bare_loop(

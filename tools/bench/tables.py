@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow
 import pyarrow.csv
+from scipy.special import expit
 
+from bench import system
 from bench.cluster import Bench, Cluster, set_options
 
 DECIMALS = 4
@@ -46,3 +48,19 @@ def with_intercept(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The design matrix, and the Hessian of the penalty."""
     rows, columns = cells.shape
     return np.column_stack([cells, np.ones(rows)]), np.diag([1.0] * columns + [0.0])
+
+
+def logistic_optimum(
+    design: np.ndarray, penalty: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
+    """By Newton's method, to rounding."""
+    z = np.zeros(len(penalty))
+    for _ in range(60):
+        chance = expit(design @ z)
+        weighted = design * np.sqrt(chance * (1 - chance))[:, None]
+        gradient = design.T @ (chance - labels) + penalty @ z
+        step = np.linalg.solve(weighted.T @ weighted + penalty, gradient)
+        z -= step
+        if np.abs(step).max() < 1e-8:
+            return z
+    raise system.Failure("the centralised solve did not converge")

@@ -13,39 +13,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from bench import system, tables
-from bench.cluster import (
-    ERROR,
-    TRACED,
-    Bench,
-    error,
-    exactly,
-    require_error,
-    rounds_needed,
-)
+from bench.cluster import ERROR, Bench, error, require_error
 from bench.report import Section, ratios, spread
 
 ROWS = 1_000_000
 COLUMNS = 50
 SOLVERS = ("newton-cholesky", "lbfgs", "newton-cg")
-ITERATIONS = (3, 4, 5, 6, 8, 12, 18, 27, 40, 60, 90)
+ITERATIONS = (3, 4, 5, 6, 7, 8, 12, 18, 27, 40, 60, 90)
 READERS = ("pyarrow", "c")
 OURS = "two daemons, from launch"
 THEIRS = "scikit-learn, with the faster reader and its best solver ({})"
-
-
-def _optimum(cells: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """By Newton's method, to rounding."""
-    design, penalty = tables.with_intercept(cells)
-    z = np.zeros(COLUMNS + 1)
-    for _ in range(30):
-        chance = expit(design @ z)
-        weighted = design * np.sqrt(chance * (1 - chance))[:, None]
-        gradient = design.T @ (chance - labels) + penalty @ z
-        step = np.linalg.solve(weighted.T @ weighted + penalty, gradient)
-        z -= step
-        if np.abs(step).max() < 1e-8:
-            return z
-    raise system.Failure("the centralised solve did not converge")
 
 
 def _read(path: Path, reader: str) -> tuple[float, np.ndarray, np.ndarray]:
@@ -84,15 +61,12 @@ def _race(bench: Bench, seed: int) -> tuple[dict[str, float], str]:
     cells = tables.features(random, ROWS, COLUMNS)
     scores = cells @ (random.standard_normal(COLUMNS) / cells.std(axis=0) / 4)
     labels = (random.random(ROWS) < expit(scores)).astype(np.int64)
-    optimum = _optimum(cells, labels)
+    optimum = tables.logistic_optimum(*tables.with_intercept(cells), labels)
     cluster = tables.deal(bench, "logistic", 2, seed, cells, labels)
     pooled = cluster.folder / "pooled.csv"
     tables.write(pooled, cells, labels)
 
-    stopped = cluster.run(*TRACED)
-    require_error("qudrc", stopped.result["z"], optimum)
-    rounds = rounds_needed("qudrc", list(cluster.history("z", COLUMNS + 1)), optimum)
-    run = cluster.run(*exactly(rounds))
+    run = cluster.run()
     require_error("qudrc", run.result["z"], optimum)
     reading = {}
     for reader in READERS:
@@ -101,7 +75,6 @@ def _race(bench: Bench, seed: int) -> tuple[dict[str, float], str]:
     shutil.rmtree(cluster.folder)
     seconds = {
         OURS: run.cost.seconds,
-        f"{OURS}, own stop test, default tolerance": stopped.cost.seconds,
         THEIRS: min(reading.values()) + fitting,
         **{f"reading alone, pandas' `{name}` engine": s for name, s in reading.items()},
     }
@@ -117,5 +90,5 @@ def million_rows(bench: Bench) -> Section:
     for what, values in seconds.items():
         section.add(what.format(" or ".join(sorted(set(solvers)))), spread(values))
     what = "logistic regression on 1,000,000 rows, time over scikit-learn's"
-    section.at_most(what, 2, ratios(seconds[OURS], seconds[THEIRS]), "×")
+    section.at_most(what, 0.5, ratios(seconds[OURS], seconds[THEIRS]), "×")
     return section

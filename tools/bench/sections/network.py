@@ -1,7 +1,7 @@
 """The paper's problem on links that lose datagrams, and on slow ones."""
 
 from bench import system
-from bench.cluster import FIRST_PORT, Bench, Run, engine, exactly, require_error
+from bench.cluster import FIRST_PORT, Bench, Run, engine, require_error
 from bench.problem import Quadratic, paper_problems
 from bench.report import Section, ratios, spread
 
@@ -11,7 +11,7 @@ SWAMPED = 1.5  # times the bytes of the unshaped run
 
 def _simulate(problem: Quadratic, name: str, percent: int) -> Run:
     options = ["--delay", 5, "--loss", percent / 100]
-    run = problem.simulate(engine(name), *exactly(problem.rounds), options=options)
+    run = problem.simulate(engine(name), options=options)
     require_error("the simulator", run.result["z"], problem.optimum)
     return run
 

@@ -67,7 +67,7 @@ def memory(bench: Bench) -> Section:
         section.add(f"`{name}`", str(nodes), number(rounds), *cells)
         peaks += [size / MIB for size in peak]
         growths += [size / KIB for size in growth if rounds == LONG_RUN]
-    section.at_most("resident memory per daemon", 10, peaks, " MiB")
+    section.at_most("resident memory per daemon", 5, peaks, " MiB")
     section.at_most("its growth over 10,000 rounds", FLAT_KIB, growths, " KiB")
     return section
 
@@ -123,7 +123,7 @@ def _average(bench: Bench, name: str, seed: int) -> tuple[Run, float]:
     return run, error(run.result["z"], points.mean(axis=0))
 
 
-def _wide_table(bench: Bench, *settings: str) -> tuple[Run, float]:
+def _wide_table(bench: Bench) -> tuple[Run, float]:
     seed = bench.seeds[0]
     random = np.random.default_rng(seed)
     cells = tables.features(random, WIDE_ROWS, WIDE_COLUMNS)
@@ -132,12 +132,14 @@ def _wide_table(bench: Bench, *settings: str) -> tuple[Run, float]:
     cluster = tables.deal(bench, "least_squares", 2, seed, cells, target)
     design, penalty = tables.with_intercept(cells)
     optimum = np.linalg.solve(design.T @ design + penalty, design.T @ target)
-    run = cluster.run(TREE, *settings)
+    run = cluster.run(TREE)
     shutil.rmtree(cluster.folder)
     return run, error(run.result["z"], optimum)
 
 
-def _add_runs(section: Section, what: str, outcomes: list[tuple[Run, float]]) -> None:
+def _add_runs(
+    section: Section, what: str, outcomes: list[tuple[Run, float]], limit: float
+) -> None:
     runs, errors = zip(*outcomes)
     worst = f"{max(errors):.1e}"
     section.add(
@@ -152,7 +154,7 @@ def _add_runs(section: Section, what: str, outcomes: list[tuple[Run, float]]) ->
     )
     figure = f"{worst}, not converged" if ran_out else worst
     section.judge(
-        what, "error at most 1e-4", figure, max(errors) <= ERROR and not ran_out
+        what, f"error at most {limit:.0e}", figure, max(errors) <= limit and not ran_out
     )
 
 
@@ -161,8 +163,8 @@ def long_vectors(bench: Bench) -> Section:
     section = Section("Long vectors", [header])
     for name in ("tree", "fqac"):
         outcomes = [_average(bench, name, seed) for seed in bench.fewer_seeds]
-        _add_runs(section, f"100,000 entries averaged at 10 % loss, `{name}`", outcomes)
-    for rho in ("auto", "full"):
-        outcomes = [_wide_table(bench, f"solver.rho={rho}")]
-        _add_runs(section, f"a table of 2,000 columns, `tree`, `rho = {rho}`", outcomes)
+        _add_runs(
+            section, f"100,000 entries averaged at 10 % loss, `{name}`", outcomes, 1e-4
+        )
+    _add_runs(section, "a table of 2,000 columns, `tree`", [_wide_table(bench)], ERROR)
     return section

@@ -3,12 +3,13 @@
 from statistics import median
 
 from bench import peers
-from bench.cluster import Bench, Run, engine, exactly
+from bench.cluster import REDUCED, Bench, Run, engine, exactly
 from bench.problem import NODES, Quadratic, paper_problems
 from bench.report import Section, ratios, spread
 
 MILLISECOND = 1e-3
 MICROSECOND = 1e-6
+SHORT_ROUNDS = 10
 TIMED_ROUNDS = 1000
 
 
@@ -21,24 +22,18 @@ def launch_to_result(bench: Bench) -> Section:
     problems = paper_problems(bench)
     ours = {
         name: [_seconds(problem, repeats, engine(name)) for problem in problems]
-        for name, repeats in (("tree", 9), ("fqac", 3), ("fqac-plain", 1))
+        for name, repeats in (("tree", 9), ("fqac", 5), ("fqac-plain", 3))
     }
     for name, seconds in ours.items():
         section.add(f"`{name}`, from launch", spread(seconds, per=MILLISECOND))
-    for name in ("tree", "fqac"):
-        seconds = [problem.run(engine(name)).cost.seconds for problem in problems]
-        what = f"`{name}`, from launch, own stop test, default tolerance"
-        section.add(what, spread(seconds, per=MILLISECOND))
     loops = []
     for name, transport in (("shared memory", peers.SHARED_MEMORY), ("TCP", peers.TCP)):
         loops.append([run.seconds for run in peers.disropt(bench, transport)])
         what = f"DISROPT, solve loop alone, over {name}"
         section.add(what, spread(loops[-1], per=MILLISECOND))
-    seconds = [peers.allreduce_to_error(bench, p).cost.seconds for p in problems]
-    section.add("MPI baseline, from launch", spread(seconds, per=MILLISECOND))
 
     best = [min(pair) for pair in zip(*loops)]
-    for name, target in (("tree", 20), ("fqac", 2)):
+    for name, target in (("tree", 40), ("fqac", 12)):
         what = f"DISROPT's solve loop over launch to result, `{name}`"
         section.at_least(what, target, ratios(best, ours[name]), "×")
     return section
@@ -46,8 +41,11 @@ def launch_to_result(bench: Bench) -> Section:
 
 def _short_and_long(problem: Quadratic, name: str, more_rounds: int) -> tuple[Run, Run]:
     """Two runs whose difference is free of start-up and shut-down."""
-    longer = exactly(problem.rounds + more_rounds)
-    return problem.solve(engine(name)), problem.solve(engine(name), *longer)
+    short, long = (
+        problem.run(engine(name), REDUCED, *exactly(SHORT_ROUNDS + more))
+        for more in (0, more_rounds)
+    )
+    return short, long
 
 
 def _seconds_per_round(problem: Quadratic) -> float:
@@ -56,18 +54,19 @@ def _seconds_per_round(problem: Quadratic) -> float:
 
 
 def per_round(bench: Bench) -> Section:
-    section = Section("Time per round", [["contender", "µs"]])
+    section = Section("Time per round of the reduced step", [["contender", "µs"]])
     problems = paper_problems(bench)
     ours = [median(_seconds_per_round(p) for _ in range(3)) for p in problems]
     section.add("`tree`", spread(ours, per=MICROSECOND))
     theirs = []
     for name, algorithm in peers.ALLREDUCE_ALGORITHMS.items():
-        runs = [peers.allreduce(bench, p, TIMED_ROUNDS, algorithm) for p in problems]
-        theirs.append([run.seconds_per_round for run in runs])
+        theirs.append(
+            [peers.allreduce(bench, p, TIMED_ROUNDS, algorithm) for p in problems]
+        )
         section.add(f"`MPI_Allreduce`, {name}", spread(theirs[-1], per=MICROSECOND))
     best = min(theirs, key=median)
     section.at_most(
-        "time per round, `tree` over MPI's best", 1, ratios(ours, best), "×"
+        "time per reduced round, `tree` over MPI's best", 1, ratios(ours, best), "×"
     )
     return section
 

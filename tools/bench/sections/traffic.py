@@ -1,102 +1,138 @@
-"""Bytes on the paper's problem."""
+"""Rounds and bytes, with default settings and qudrc's own stop test."""
 
+import gzip
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
-from bench import peers
-from bench.cluster import ERROR, Bench, Run, engine, error, exactly
-from bench.problem import PAPER, Quadratic, paper_problems
+import numpy as np
+from scipy.special import expit
+from sklearn.datasets import load_svmlight_file
+
+from bench import peers, tables
+from bench.cluster import (
+    REDUCED,
+    TREE,
+    Bench,
+    Cluster,
+    Run,
+    engine,
+    require_error,
+    set_options,
+)
+from bench.problem import Quadratic, paper_problems
 from bench.report import Section, ratios, spread
 
 MB = 1e6
+HEADER = ["rounds", "worst error", "MB from the kernel", "MB of payload"]
+A9A_L2 = 32.56
 
 
 def _add(
-    section: Section, name: str, problems: Sequence[Quadratic], runs: Sequence[Run]
+    section: Section, name: str, runs: Sequence[tuple[Run, np.ndarray]]
 ) -> list[float]:
-    megabytes = [run.cost.bytes / MB for run in runs]
-    worst = max(error(run.result["z"], p.optimum) for p, run in zip(problems, runs))
+    """Each run comes with its optimum. Returns the megabytes."""
+    megabytes = [run.cost.bytes / MB for run, _ in runs]
+    worst = max(require_error(name, run.result["z"], optimum) for run, optimum in runs)
     section.add(
         name,
-        spread(run.result["rounds"] for run in runs),
+        spread(run.result["rounds"] for run, _ in runs),
         f"{worst:.1e}",
         spread(megabytes),
-        spread((run.result["bytes_sent"] for run in runs), per=MB),
+        spread((run.result["bytes_sent"] for run, _ in runs), per=MB),
     )
     return megabytes
 
 
-def _add_peers(section: Section, bench: Bench) -> list[float]:
-    """Returns DISROPT's payloads."""
+def _solve(
+    problems: Sequence[Quadratic], *settings: str
+) -> list[tuple[Run, np.ndarray]]:
+    return [(problem.solve(*settings), problem.optimum) for problem in problems]
+
+
+def paper(bench: Bench) -> Section:
+    section = Section("Bytes", [["contender", *HEADER]])
     problems = paper_problems(bench)
+    runs = {
+        name: _solve(problems, engine(name)) for name in ("tree", "fqac", "fqac-plain")
+    }
+    sent = {name: _add(section, f"`{name}`", runs[name]) for name in runs}
+    alone = [problem.bytes_unattended(TREE) for problem in problems]
+    section.add(
+        "`tree`, daemons left to exit by themselves", "", "", spread(alone, per=MB), ""
+    )
+    _add(section, "`tree`, `step = reduced`", _solve(problems, TREE, REDUCED))
     tracking = peers.disropt(bench, peers.TCP)
-    payloads = [run.payload / MB for run in tracking]
     section.add(
         "DISROPT, solve loop alone",
         spread(run.rounds for run in tracking),
         f"{max(run.error for run in tracking):.1e}",
         spread((run.bytes for run in tracking), per=MB),
-        spread(payloads),
+        spread((run.payload for run in tracking), per=MB),
     )
-    baseline = [peers.allreduce_to_error(bench, problem) for problem in problems]
-    worst = max(error(run.history[-1], p.optimum) for p, run in zip(problems, baseline))
-    section.add(
-        "MPI baseline, with `mpirun`'s own traffic",
-        spread(len(run.history) for run in baseline),
-        f"{worst:.1e}",
-        spread((run.cost.bytes for run in baseline), per=MB),
-        "",
-    )
-    return payloads
-
-
-def _add_longer_runs(
-    section: Section, problems: Sequence[Quadratic], name: str
-) -> None:
-    alone = [p.bytes_unattended(engine(name), *exactly(p.rounds)) for p in problems]
-    rounds = spread(problem.rounds for problem in problems)
-    section.add(
-        f"`{name}`, daemons left to exit by themselves",
-        rounds,
-        "",
-        spread(alone, per=MB),
-        "",
-    )
-    runs = [p.solve(engine(name), *exactly(p.rounds_for("x", 100))) for p in problems]
-    _add(section, f"`{name}`, until every local xᵢ is within 1e-4 too", problems, runs)
-    runs = [p.run(engine(name), f"solver.tolerance={ERROR}") for p in problems]
-    _add(section, f"`{name}`, own stop test, tolerance 1e-4", problems, runs)
-    runs = [p.run(engine(name)) for p in problems]
-    _add(section, f"`{name}`, own stop test, default tolerance", problems, runs)
-
-
-def to_error(bench: Bench) -> Section:
-    header = [
-        "contender",
-        "rounds",
-        "worst error",
-        "MB from the kernel",
-        "MB of payload",
-    ]
-    section = Section("Bytes", [header])
-    problems = paper_problems(bench)
-    sent = {
-        name: _add(
-            section, f"`{name}`", problems, [p.solve(engine(name)) for p in problems]
-        )
-        for name in ("tree", "fqac", "fqac-plain")
-    }
-    runs = [p.solve(PAPER, *exactly(p.rounds_for("z", 1000, PAPER))) for p in problems]
-    paper = _add(section, "the paper's settings", problems, runs)
-    payloads = _add_peers(section, bench)
-    for name in ("tree", "fqac"):
-        _add_longer_runs(section, problems, name)
-
-    section.at_most("bytes, `tree`", 0.35, sent["tree"], " MB")
+    rounds = [run.result["rounds"] for run, _ in runs["fqac"]]
+    section.at_most("rounds on the paper's problem", 5, rounds, "")
+    section.at_most("bytes, `tree`", 0.18, sent["tree"], " MB")
+    payloads = [run.payload / MB for run in tracking]
     section.at_least(
         "DISROPT's payload over that", 5, ratios(payloads, sent["tree"]), "×"
     )
-    section.at_most("bytes, `fqac`", 17, sent["fqac"], " MB")
-    section.at_least(
-        "the paper's settings over that", 40, ratios(paper, sent["fqac"]), "×"
+    section.at_most("bytes, `fqac`", 3, sent["fqac"], " MB")
+    return section
+
+
+def _sorted_by_label(
+    bench: Bench, seed: int, rows: int, columns: int, density: float
+) -> tuple[Run, np.ndarray]:
+    random = np.random.default_rng(seed)
+    cells = tables.features(random, rows, columns)
+    cells *= random.random(cells.shape) < density
+    scores = cells @ random.standard_normal(columns) / 10
+    labels = (random.random(rows) < expit(scores - np.median(scores))).astype(np.int64)
+    order = np.argsort(labels, kind="stable")
+    cluster = tables.deal(bench, "logistic", 8, seed, cells[order], labels[order])
+    return cluster.run(TREE), tables.logistic_optimum(
+        *tables.with_intercept(cells), labels
     )
+
+
+def _add_a9a(section: Section, bench: Bench, path: Path) -> None:
+    """As FedNL has it: a column of ones, which is penalised like the others."""
+    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
+        lines = [f"{line.strip()} 124:1\n" for line in file]
+    data = bench.scratch / "a9a"
+    data.write_text("".join(lines))
+    cells, labels = load_svmlight_file(data)
+    optimum = tables.logistic_optimum(cells.toarray(), A9A_L2 * np.eye(124), labels > 0)
+    options = set_options(
+        "cost.type=logistic", f"cost.l2={A9A_L2}", "cost.intercept=no"
+    )
+    clusters = [
+        Cluster(bench, "a9a", 8, seed, "--data", data, *options) for seed in bench.seeds
+    ]
+    for name, target in (("tree", 1.1), ("fqac", 4.2)):
+        sent = _add(
+            section,
+            f"a9a, `{name}`",
+            [(c.run(engine(name)), optimum) for c in clusters],
+        )
+        section.at_most(f"bytes for a9a, `{name}`", target, sent, " MB")
+
+
+def logistic(bench: Bench) -> Section:
+    section = Section("Logistic regression on 8 nodes", [["table", *HEADER]])
+    rounds = []
+    for rows, columns, density in ((600, 30, 1), (30, 45, 0.15), (40, 200, 1)):
+        runs = [
+            _sorted_by_label(bench, seed, rows, columns, density)
+            for seed in bench.seeds
+        ]
+        kind = "" if density == 1 else " sparse"
+        _add(section, f"{rows} × {columns}{kind}, sorted by label, `tree`", runs)
+        rounds += [run.result["rounds"] for run, _ in runs]
+    section.at_most("rounds of logistic regression, sorted by label", 12, rounds, "")
+    if os.environ.get("A9A"):
+        _add_a9a(section, bench, Path(os.environ["A9A"]))
+    else:
+        section.add("a9a: skipped, since `A9A` names no file", "", "", "", "")
     return section

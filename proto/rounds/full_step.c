@@ -52,6 +52,8 @@ static void end_round(rounds *self, guard_findings found)
     tally_predict(&state->sum, &loop->curvature, loop->scratch);
     self->level = state->sum.level * loop->b.reach;
     rounds_complete(self);
+    if (self->primal == 0) /* every x is the last z */
+        self->primal = self->dual;
     state->rounds++;
     self->verdict = found.share > 0 ? plan_verdict(self, found) : VERDICT_NOT_YET;
     if (rounds_stop_if_over(self))

@@ -11,7 +11,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { TABLE_MOST_COLUMNS = 1 << 20, TABLE_LONGEST_LINE = 32 << 20 };
+enum { TABLE_MOST_COLUMNS = QUDRC_MAX_DIMENSION, TABLE_LONGEST_LINE = 32 << 20 };
 
 #define TABLE_NONE SIZE_MAX
 #define TABLE_LARGEST_NUMBER 1e100 /* that a model takes: sums of squares stay finite */

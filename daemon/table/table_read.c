@@ -240,8 +240,10 @@ bool table_parse(table *self, const char *path, const char *text, const table_op
                      : table_layout_find(self, text, options, &start, error) &&
                            make_room(self, start.text, error) && read_rows(&state, start, error) &&
                            settle_mark(&state, error) && check_last_row(self, error);
+    /* A lone word is more likely a stray file than a header. */
+    bool may_be_empty = options->may_be_empty && (libsvm || self->columns > 1);
     ok = ok &&
-         (self->rows || options->may_be_empty || qudrc_fail(error, "%s has no rows of data", path));
+         (self->rows || may_be_empty || qudrc_fail(error, "%s has no rows of data", path));
     base_buffer_free(&state.scratch);
     if (!ok) {
         table_free(self);

@@ -77,6 +77,8 @@ static bool read_one(table_records *self, table_record *record)
 bool table_records_next(table_records *self, table_record *record)
 {
     for (record->used = 0; !record->used;) {
+        size_t empty_lines = strspn(self->at.text, "\n");
+        self->at = (table_place){self->at.text + empty_lines, self->at.line + empty_lines};
         if (!read_one(self, record))
             return false;
         record->cells = base_resize(record->cells, record->count, sizeof(char *));

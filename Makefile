@@ -16,7 +16,7 @@ PROJECT_CPPFLAGS := -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	$(shell $(PKG_CONFIG) --cflags $(MODULES) 2>/dev/null)
 PROJECT_CFLAGS := -std=c11 -ffp-contract=off -Wall -Wextra -Wshadow -Wstrict-prototypes $(WERROR)
 PROJECT_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(MODULES) 2>/dev/null) \
-	-lcsv -ldl -lm -pthread
+	-lcsv -lnifticdf -ldl -lm -pthread
 
 # Loading a shared LAPACK is most of a daemon's start-up, so the programs take the serial OpenBLAS
 # from its archive where there is one. STATIC_BLAS=no gives small programs that follow the system's.

@@ -75,6 +75,13 @@ typedef struct {
 
 enum { QUDRC_ROW_GAINS = 1, QUDRC_ROW_LOSES = 2 };
 
+/* What the inverse of the Hessian must be multiplied by to be z's covariance. */
+typedef enum {
+    QUDRC_DISPERSION_UNKNOWN,
+    QUDRC_DISPERSION_ONE,
+    QUDRC_DISPERSION_ESTIMATED
+} qudrc_dispersion;
+
 /* For a convex cost that is a sum over rows a of a loss of a'z. */
 typedef struct {
     /* Each variable's least and largest value in the rows, or low > high if there are none, and the
@@ -92,6 +99,9 @@ typedef struct {
      * row's grows. It may stop looking once one does. */
     unsigned (*recedes)(void *self, const double *direction);
     bool kinked; /* the second derivative jumps, so the Hessian depends on `caution` to the end */
+    /* For the result's statistics, in which the deviance is twice the cost: */
+    size_t count, dropped;
+    qudrc_dispersion dispersion;
 } qudrc_rows;
 
 /* What else a cost may offer. Each entry may be NULL, and takes the cost's `self`. */
@@ -132,8 +142,8 @@ typedef struct qudrc_problem {
     const bool *absent;
 
     /* Lines of text that all nodes need before they know their variables, as a category's levels.
-     * If any node has one, take_levels, unless NULL, gets the union before each solve, and may
-     * change *problem. Both functions get cost.self, and are called only from qudrc_node_work. */
+     * take_levels, unless NULL, gets their union before each solve, and may change *problem unless
+     * that is empty. Both functions get cost.self, and are called only from qudrc_node_work. */
     size_t level_count;
     const char *const *levels;
     bool (*take_levels)(void *self, const char *const *levels, size_t count,
@@ -231,6 +241,14 @@ typedef struct {
 typedef enum { QUDRC_CONVERGED, QUDRC_MAX_ROUNDS, QUDRC_FAILED } qudrc_outcome;
 const char *qudrc_outcome_name(qudrc_outcome outcome);
 
+/* Of a fit to rows, over the whole cluster. */
+typedef struct {
+    uint64_t rows, dropped;
+    double deviance;
+    size_t rank;                   /* of the Hessian; 0 if it was not taken */
+    const double *standard_errors; /* beside z; NAN where one is not defined */
+} qudrc_statistics;
+
 typedef struct {
     qudrc_outcome outcome;
     const char *reason;
@@ -244,6 +262,7 @@ typedef struct {
     const char *const *members; /* sorted */
     qudrc_totals totals;
     qudrc_step step; /* the one that ended the solve; QUDRC_STEP_AUTO if none began */
+    const qudrc_statistics *statistics; /* NULL after a failure, or unless all costs have rows */
 } qudrc_result;
 
 typedef enum { QUDRC_LOG_INFO, QUDRC_LOG_WARNING } qudrc_log_level;

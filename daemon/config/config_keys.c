@@ -46,7 +46,8 @@ static bool choose(const char *const *words, const char *text, int *choice, qudr
     }                                                                                              \
     KIND(name, NULL, false)
 
-#define COST_NAMES "quadratic", "least_squares", "logistic", "huber", "plugin", "process"
+#define COST_NAMES                                                                                 \
+    "quadratic", "least_squares", "logistic", "huber", "plugin", "process", "poisson", "multinomial"
 CHOICE(cost_type, config_cost_type, CONFIG_QUADRATIC, COST_NAMES);
 CHOICE(header, table_header, 0, "auto", "yes", "no");
 CHOICE(decimal, table_decimal, 0, "auto", "point", "comma");
@@ -61,7 +62,7 @@ CHOICE(start, bool, 0, "zero", "random");
 
 const char *config_cost_name(config_cost_type type)
 {
-    static const char *const names[] = {"none", COST_NAMES, "poisson", "multinomial"};
+    static const char *const names[] = {"none", COST_NAMES};
     return names[type];
 }
 
@@ -283,6 +284,9 @@ const config_key config_keys[] = {
     {"cost.columns", &texts_kind, offsetof(config, cost.columns)},
     {"cost.ignore", &texts_kind, offsetof(config, cost.ignore)},
     {"cost.categorical", &texts_kind, offsetof(config, cost.categorical)},
+    {"cost.weights", &text_kind, offsetof(config, cost.weights)},
+    {"cost.offset", &text_kind, offsetof(config, cost.offset)},
+    {"cost.exposure", &text_kind, offsetof(config, cost.exposure)},
     {"cost.min_rows", &count_kind, offsetof(config, cost.min_rows)},
     {"cost.format", &format_kind, offsetof(config, cost.format)},
     {"cost.header", &header_kind, offsetof(config, cost.header)},

@@ -9,6 +9,7 @@ bool cost_open(cost *self, const config *settings, qudrc_error *error)
     static bool (*const openers[])(cost *, const config *, qudrc_error *) = {
         [CONFIG_QUADRATIC] = cost_open_quadratic, [CONFIG_LEAST_SQUARES] = cost_open_regression,
         [CONFIG_LOGISTIC] = cost_open_regression, [CONFIG_HUBER] = cost_open_regression,
+        [CONFIG_POISSON] = cost_open_regression,  [CONFIG_MULTINOMIAL] = cost_open_regression,
         [CONFIG_PLUGIN] = cost_open_plugin,       [CONFIG_PROCESS] = cost_open_process};
     *self = (cost){.fingerprint = settings->cost.type};
     memory_blame(settings->cost.data ? settings->cost.data : settings->path);

@@ -6,6 +6,9 @@
 #define FAR_WRONG 4.0
 #define FAR_WEIGHT 0.07
 
+/* From a count this many times its prediction on, a Newton step would overshoot by far. */
+#define FAR_BELOW 8.0
+
 /* log(1 + e^m), where m is the margin on the wrong side: accurate far into both tails. */
 static double logistic_slopes(double *predictions, const double *targets, size_t count)
 {
@@ -20,11 +23,25 @@ static double logistic_slopes(double *predictions, const double *targets, size_t
     return sum + log1p(product);
 }
 
-double loss_slopes(const config_cost *kind, double *predictions, const double *targets,
-                   size_t count)
+/* e^p - y - y(p - log y), written so that a large count loses no digits. */
+static double poisson_slopes(double *predictions, const double *targets, size_t count)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) {
+        double above = targets[i] > 0 ? predictions[i] - log(targets[i]) : 0;
+        predictions[i] = targets[i] > 0 ? targets[i] * expm1(above) : exp(predictions[i]);
+        sum += predictions[i] - targets[i] * above;
+    }
+    return sum;
+}
+
+static double unweighted_slopes(const config_cost *kind, double *predictions, const double *targets,
+                                size_t count)
 {
     if (kind->type == CONFIG_LOGISTIC)
         return logistic_slopes(predictions, targets, count);
+    if (kind->type == CONFIG_POISSON)
+        return poisson_slopes(predictions, targets, count);
     double threshold = kind->type == CONFIG_HUBER ? kind->threshold : INFINITY;
     double sum = 0;
     for (size_t i = 0; i < count; i++) {
@@ -36,30 +53,55 @@ double loss_slopes(const config_cost *kind, double *predictions, const double *t
     return sum;
 }
 
+double loss_slopes(const config_cost *kind, double *predictions, const double *targets,
+                   const double *weights, size_t count)
+{
+    if (!weights)
+        return unweighted_slopes(kind, predictions, targets, count);
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) {
+        sum += weights[i] * unweighted_slopes(kind, predictions + i, targets + i, 1);
+        predictions[i] *= weights[i];
+    }
+    return sum;
+}
+
+double loss_far_weight(double wrong)
+{
+    return wrong > FAR_WRONG ? FAR_WEIGHT / wrong : 0;
+}
+
+static double second_derivative(const config_cost *kind, double prediction, double target,
+                                double caution)
+{
+    if (kind->type == CONFIG_LOGISTIC) {
+        double tail = exp(-fabs(prediction)), weight = tail / ((1 + tail) * (1 + tail));
+        double far = caution * loss_far_weight((1 - 2 * target) * prediction);
+        return BASE_MAX(weight, far);
+    }
+    if (kind->type == CONFIG_POISSON) {
+        /* The slope of the chord to the count leads straight there. */
+        double mean = exp(prediction), gap = target - FAR_BELOW * mean;
+        return gap > 0 ? fmax(mean, caution * gap / (log(target) - prediction)) : mean;
+    }
+    double distance = fabs(prediction - target);
+    return distance > kind->threshold ? caution * kind->threshold / distance : 1;
+}
+
 void loss_weights(const config_cost *kind, double *predictions, const double *targets, size_t count,
                   double caution)
 {
-    for (size_t i = 0; i < count; i++) {
-        double distance = fabs(predictions[i] - targets[i]);
-        if (kind->type == CONFIG_LOGISTIC) {
-            double tail = exp(-fabs(predictions[i]));
-            double wrong = (1 - 2 * targets[i]) * predictions[i];
-            predictions[i] = tail / ((1 + tail) * (1 + tail));
-            if (wrong > FAR_WRONG)
-                predictions[i] = fmax(predictions[i], caution * FAR_WEIGHT / wrong);
-        } else if (kind->type == CONFIG_HUBER && distance > kind->threshold) {
-            predictions[i] = caution * kind->threshold / distance;
-        } else {
-            predictions[i] = 1;
-        }
-    }
+    for (size_t i = 0; i < count; i++)
+        predictions[i] = kind->type == CONFIG_LEAST_SQUARES
+                             ? 1
+                             : second_derivative(kind, predictions[i], targets[i], caution);
 }
 
 double loss_bend(const config_cost *kind, const double *predictions, const double *moves,
                  const double *targets, size_t count)
 {
     double bend = 0, threshold = kind->threshold;
-    for (size_t i = 0; kind->type == CONFIG_LOGISTIC && i < count; i++)
+    for (size_t i = 0; !loss_is_of_residual(kind) && i < count; i++)
         bend = BASE_MAX(bend, fabs(moves[i]));
     for (size_t i = 0; kind->type == CONFIG_HUBER && i < count; i++) {
         double from = predictions[i] - targets[i], to = from + moves[i];
@@ -76,5 +118,7 @@ bool loss_is_of_residual(const config_cost *kind)
 
 double loss_open_side(const config_cost *kind, double target)
 {
+    if (kind->type == CONFIG_POISSON)
+        return target == 0 ? -1 : 0;
     return kind->type == CONFIG_LOGISTIC ? 2 * target - 1 : 0;
 }

@@ -2,12 +2,14 @@
 #ifndef QUDRC_COST_REGRESSION_H
 #define QUDRC_COST_REGRESSION_H
 
-#include "daemon/cost/design.h"
+#include "daemon/cost/rows.h"
 #include "daemon/minimise/newton.h"
 
 typedef struct {
     const config_cost *kind;
     design data;
+    size_t dimension;
+    const rows_passes *passes;
     double *centres; /* what has been taken off each column; in the intercept's place, the target */
     /* The last evaluation, which is often asked for again. */
     double *last_x, *last_gradient, last_value;

@@ -1,5 +1,6 @@
 #include "daemon/cost/rows.h"
 
+#include "daemon/cost/long_sum.h"
 #include "daemon/minimise/matrix.h"
 
 #include <cblas.h>
@@ -11,66 +12,109 @@
 #define ON_THE_BORDER 0x1p-30
 #define CLEARLY_GAINS 0x1p-16
 
-/* A sum, and what its roundings have lost. */
-typedef struct {
-    double high, low;
-} long_sum;
-
-static void add_product(long_sum *sum, double a, double b)
+static size_t predict(const design *data, size_t first, const double *x, double *out)
 {
-    if (a == 0)
-        return;
-    double product = a * b, total = sum->high + product, taken = total - sum->high;
-    sum->low += (sum->high - (total - taken)) + (product - taken) + fma(a, b, -product);
-    sum->high = total;
+    size_t count = design_predict(data, first, x, out);
+    for (size_t i = 0; data->offsets && i < count; i++)
+        out[i] += data->offsets[first + i];
+    return count;
 }
 
-static double *new_block(const design *data, size_t width)
+static double take_slopes(const design *data, size_t first, size_t count, double *predictions)
 {
-    return base_alloc(design_block_rows(data, 0) * width, sizeof(double));
+    return loss_slopes(data->kind, predictions, data->targets + first,
+                       data->weights ? data->weights + first : NULL, count);
 }
 
-void rows_whitened_gradient(const design *data, const config_cost *kind, const double *x,
-                            size_t count, const double *w, double *out)
+size_t rows_weigh(const design *data, size_t first, const double *x, double caution, double *out)
+{
+    bool straight = data->kind->type == CONFIG_LEAST_SQUARES;
+    size_t count = straight ? design_block_rows(data, first) : predict(data, first, x, out);
+    loss_weights(data->kind, out, data->targets + first, count, caution);
+    for (size_t i = 0; data->weights && i < count; i++)
+        out[i] *= data->weights[first + i];
+    return count;
+}
+
+static double evaluate(const design *data, const double *x, double *gradient)
+{
+    double sum = 0, slopes[DESIGN_BLOCK_ROWS];
+    memset(gradient, 0, data->width * sizeof(double));
+    for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
+        sum += take_slopes(data, first, predict(data, first, x, slopes), slopes);
+        design_add_rows(data, first, slopes, gradient);
+    }
+    return sum;
+}
+
+static void hessian(const design *data, const double *x, double caution, double *out)
+{
+    double weights[DESIGN_BLOCK_ROWS], *block = design_new_block(data);
+    memset(out, 0, data->width * data->width * sizeof(double));
+    for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
+        rows_weigh(data, first, x, caution, weights);
+        design_add_squares(data, first, weights, block, out);
+    }
+    free(block);
+}
+
+static void diagonal(const design *data, const double *x, double *out)
+{
+    double weights[DESIGN_BLOCK_ROWS];
+    memset(out, 0, data->width * sizeof(double));
+    for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
+        rows_weigh(data, first, x, 1, weights);
+        design_add_diagonal(data, first, weights, out);
+    }
+}
+
+static void product(const design *data, const double *x, const double *v, double *out)
+{
+    double weights[DESIGN_BLOCK_ROWS], moves[DESIGN_BLOCK_ROWS];
+    memset(out, 0, data->width * sizeof(double));
+    for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
+        size_t count = rows_weigh(data, first, x, 0, weights);
+        design_predict(data, first, v, moves);
+        for (size_t i = 0; i < count; i++)
+            moves[i] *= weights[i];
+        design_add_rows(data, first, moves, out);
+    }
+}
+
+static double exact_slope(const design *data, size_t i, const double *row, const double *x)
+{
+    bool residual = loss_is_of_residual(data->kind);
+    double start = residual ? -data->targets[i] : data->offsets ? data->offsets[i] : 0;
+    double slope = long_sum_dot(start, row, x, data->width);
+    loss_slopes(data->kind, &slope, residual ? &(double){0} : data->targets + i, NULL, 1);
+    return design_weight(data, i) * slope;
+}
+
+static void whitened_gradient(const design *data, const double *x, size_t count, const double *w,
+                              double *out)
 {
     size_t n = data->width;
-    bool residual = loss_is_of_residual(kind);
     long_sum *gradient = base_alloc(n, sizeof *gradient);
-    double *block = new_block(data, n);
+    double *block = design_new_block(data);
     for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
         const double *row = design_block(data, first, block);
-        for (size_t i = first; i < first + design_block_rows(data, first); i++, row += n) {
-            long_sum prediction = {residual ? -data->targets[i] : 0, 0};
-            for (size_t j = 0; j < n; j++)
-                add_product(&prediction, row[j], x[j]);
-            double slope = prediction.high + prediction.low;
-            loss_slopes(kind, &slope, residual ? &(double){0} : data->targets + i, 1);
-            for (size_t j = 0; j < n; j++)
-                add_product(&gradient[j], row[j], slope);
-        }
+        for (size_t i = first; i < first + design_block_rows(data, first); i++, row += n)
+            long_sum_add_scaled(gradient, row, exact_slope(data, i, row, x), n);
     }
-    for (size_t k = 0; k < count; k++) {
-        long_sum sum = {0};
-        for (size_t j = 0; j < n; j++) {
-            add_product(&sum, w[k * n + j], gradient[j].high);
-            sum.low += w[k * n + j] * gradient[j].low;
-        }
-        out[k] = sum.high + sum.low;
-    }
+    long_sum_multiply(w, count, gradient, n, out);
     free(gradient);
     free(block);
 }
 
-void rows_whitened_hessian(const design *data, const config_cost *kind, const double *x,
-                           double caution, size_t count, const double *w, double *out)
+static void whitened_hessian(const design *data, const double *x, double caution, size_t count,
+                             const double *w, double *out)
 {
     int n = (int)data->width, m = (int)count;
-    double weights[DESIGN_BLOCK_ROWS];
-    double *block = new_block(data, data->width), *turned = new_block(data, count);
+    double weights[DESIGN_BLOCK_ROWS], *block = design_new_block(data);
+    double *turned = base_alloc(design_block_rows(data, 0) * count, sizeof(double));
     memset(out, 0, count * count * sizeof(double));
     for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
-        size_t rows = design_predict(data, first, x, weights);
-        loss_weights(kind, weights, data->targets + first, rows, caution);
+        size_t rows = rows_weigh(data, first, x, caution, weights);
         cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasTrans, (int)rows, m, n, 1,
                     design_block(data, first, block), n, w, n, 0, turned, m);
         for (size_t i = 0; i < rows; i++)
@@ -82,28 +126,32 @@ void rows_whitened_hessian(const design *data, const config_cost *kind, const do
     free(turned);
 }
 
-qudrc_row_moves rows_measure(const design *data, const config_cost *kind, const double *z,
-                             const double *step)
+void rows_note_move(qudrc_row_moves *found, double move, double terms)
+{
+    if (move <= ROUNDING * terms)
+        return;
+    found->move = move;
+    found->terms = terms;
+}
+
+static qudrc_row_moves measure(const design *data, const double *z, const double *step)
 {
     qudrc_row_moves found = {0};
-    bool residual = loss_is_of_residual(kind);
-    double predictions[DESIGN_BLOCK_ROWS], moves[DESIGN_BLOCK_ROWS];
+    bool residual = loss_is_of_residual(data->kind);
+    double predictions[DESIGN_BLOCK_ROWS] = {0}, moves[DESIGN_BLOCK_ROWS];
     for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
         const double *targets = data->targets + first;
-        size_t count = design_predict(data, first, z, predictions);
-        design_predict(data, first, step, moves);
-        found.bend = fmax(found.bend, loss_bend(kind, predictions, moves, targets, count));
-        for (size_t i = 0; i < count; i++) {
-            if (fabs(moves[i]) <= found.move)
-                continue;
-            double terms = design_terms(data, first + i, z) + (residual ? fabs(targets[i]) : 0);
-            if (!(fabs(moves[i]) <= ROUNDING * terms)) {
-                found.move = fabs(moves[i]);
-                found.terms = terms;
-            }
-        }
+        size_t count = design_predict(data, first, step, moves);
+        if (residual)
+            predict(data, first, z, predictions);
+        found.bend = fmax(found.bend, loss_bend(data->kind, predictions, moves, targets, count));
+        for (size_t i = 0; i < count; i++)
+            if (!(fabs(moves[i]) <= found.move))
+                rows_note_move(&found, fabs(moves[i]),
+                               design_terms(data, first + i, z) +
+                                   (residual ? fabs(targets[i]) : 0));
         if (residual) {
-            loss_slopes(kind, predictions, targets, count);
+            loss_slopes(data->kind, predictions, targets, NULL, count);
             found.residual += cblas_dasum((int)count, predictions, 1) / (double)data->rows;
         }
     }
@@ -111,21 +159,30 @@ qudrc_row_moves rows_measure(const design *data, const config_cost *kind, const 
     return found;
 }
 
-unsigned rows_recede(const design *data, const config_cost *kind, const double *direction)
+unsigned rows_judge_recession(unsigned found, bool gains, double move, double terms)
+{
+    double share = fabs(move) / terms;
+    if (!gains && !(share <= ON_THE_BORDER))
+        return QUDRC_ROW_LOSES;
+    return gains && share > CLEARLY_GAINS ? QUDRC_ROW_GAINS : found;
+}
+
+static unsigned recede(const design *data, const double *direction)
 {
     unsigned found = 0;
     double moves[DESIGN_BLOCK_ROWS];
-    for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
+    for (size_t first = 0; found != QUDRC_ROW_LOSES && first < data->rows;
+         first += DESIGN_BLOCK_ROWS) {
         size_t count = design_predict(data, first, direction, moves);
-        for (size_t i = 0; i < count; i++) {
-            bool gains = moves[i] * loss_open_side(kind, data->targets[first + i]) > 0;
-            if (moves[i] == 0 || (gains && found))
-                continue;
-            double share = fabs(moves[i]) / design_terms(data, first + i, direction);
-            if (!gains && !(share <= ON_THE_BORDER))
-                return QUDRC_ROW_LOSES;
-            found |= gains && share > CLEARLY_GAINS ? QUDRC_ROW_GAINS : 0;
+        for (size_t i = 0; found != QUDRC_ROW_LOSES && i < count; i++) {
+            bool gains = moves[i] * loss_open_side(data->kind, data->targets[first + i]) > 0;
+            if (moves[i] != 0 && !(gains && found))
+                found = rows_judge_recession(found, gains, moves[i],
+                                             design_terms(data, first + i, direction));
         }
     }
     return found;
 }
+
+const rows_passes rows_of_one_predictor = {evaluate,          hessian,          diagonal, product,
+                                           whitened_gradient, whitened_hessian, measure,  recede};

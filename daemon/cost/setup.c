@@ -21,8 +21,8 @@ struct setup_parts {
 static void warn_of_unused_keys(const config *settings)
 {
     enum {
-        TABLES = 1 << CONFIG_LEAST_SQUARES | 1 << CONFIG_LOGISTIC | 1 << CONFIG_HUBER,
-
+        TABLES = 1 << CONFIG_LEAST_SQUARES | 1 << CONFIG_LOGISTIC | 1 << CONFIG_HUBER |
+                 1 << CONFIG_POISSON | 1 << CONFIG_MULTINOMIAL,
         OWN = 1 << CONFIG_PLUGIN | 1 << CONFIG_PROCESS,
     };
     static const struct {
@@ -34,6 +34,9 @@ static void warn_of_unused_keys(const config *settings)
                 {"cost.missing", TABLES},
                 {"cost.categorical", TABLES},
                 {"cost.format", TABLES},
+                {"cost.weights", TABLES},
+                {"cost.offset", TABLES},
+                {"cost.exposure", TABLES},
                 {"cost.min_rows", TABLES},
                 {"cost.positive", 1 << CONFIG_LOGISTIC},
                 {"cost.threshold", 1 << CONFIG_HUBER},

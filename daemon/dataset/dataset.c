@@ -80,7 +80,7 @@ static void take_levels(dataset *self, const choice *chosen, const survey *kinds
             used[first[i * self->coded]] = true;
         uint16_t *codes =
             keep_levels(&self->columns[k], &kinds->columns[chosen->features[k]]->found, used);
-        for (size_t i = 0; self->dropped && i < self->rows; i++)
+        for (size_t i = 0; (self->dropped || self->weightless) && i < self->rows; i++)
             first[i * self->coded] = codes[first[i * self->coded]];
         free(codes);
         first++;
@@ -151,7 +151,7 @@ bool dataset_take(dataset *self, table *from, const config_cost *settings, qudrc
     choice chosen = {0};
     bool ok = check_settings(settings, error) && choice_make(&chosen, from, settings, error) &&
               take(self, from, &chosen, settings, error) &&
-              (dataset_usable_rows(self) >= settings->min_rows ||
+              (self->rows >= settings->min_rows ||
                qudrc_fail(error,
                           "%s has fewer usable rows than cost.min_rows = %u: add rows, or lower it",
                           from->path, settings->min_rows));
@@ -175,14 +175,6 @@ bool dataset_number(const table *from, size_t row, size_t column, double *value,
               cell_refuse(&cells, row, column, cure, error);
     cell_reader_free(&cells);
     return ok;
-}
-
-size_t dataset_usable_rows(const dataset *self)
-{
-    size_t count = self->rows;
-    for (size_t i = 0; self->weights && i < self->rows; i++)
-        count -= self->weights[i] == 0;
-    return count;
 }
 
 static void free_column(dataset_column *column)

@@ -16,8 +16,9 @@ typedef struct {
 
 typedef struct {
     size_t rows;
-    size_t dropped; /* rows, by cost.missing = drop */
-    bool named;     /* by a header */
+    size_t dropped;    /* rows, by cost.missing = drop */
+    size_t weightless; /* rows left out for a weight of 0 */
+    bool named;        /* by a header */
     bool intercept;
     size_t column_count;
     dataset_column *columns; /* the features, in the order of their variables */
@@ -31,7 +32,9 @@ typedef struct {
     char *target;           /* its name in lower case, or NULL */
     double *targets;        /* for logistic, 1 or 0; for multinomial, a code */
     label_pair labels;
-    double *weights, *offsets; /* or NULL; an offset includes the exposure's logarithm */
+    /* An offset includes the exposure's logarithm. For a loss of residuals it is taken off the
+     * target. */
+    double *weights, *offsets; /* or NULL */
 } dataset;
 
 /* Takes over the table's cells; the caller still frees the table. Prints warnings. On failure
@@ -43,8 +46,5 @@ void dataset_free(dataset *self);
  * cure. */
 bool dataset_number(const table *from, size_t row, size_t column, double *value, const char *cure,
                     qudrc_error *error);
-
-/* Those whose weight is not 0. */
-size_t dataset_usable_rows(const dataset *self);
 
 #endif

@@ -20,7 +20,7 @@ typedef struct {
     const config_cost *settings;
     double *numbers; /* of the row in hand */
     gaps *by_column;
-    bool complete, only_missing;
+    bool complete, weightless, only_missing;
     qudrc_error first_gap;
 } taking;
 
@@ -114,6 +114,7 @@ static bool read_parts(taking *self, size_t row, qudrc_error *error)
     for (choice_part part = 0; part < CHOICE_PARTS; part++)
         if (values[part] <= 0 && !check_sign(self, row, part, values[part], error))
             return false;
+    self->weightless = values[CHOICE_WEIGHTS] == 0;
     bool positive = false;
     if (labelled &&
         !label_read(&data->labels, self->from, row, parts[CHOICE_TARGET], &positive, error))
@@ -121,8 +122,12 @@ static bool read_parts(taking *self, size_t row, qudrc_error *error)
     data->targets[data->rows] = labelled ? positive : values[CHOICE_TARGET];
     if (data->weights)
         data->weights[data->rows] = values[CHOICE_WEIGHTS];
+    double offset = values[CHOICE_OFFSET] +
+                    (parts[CHOICE_EXPOSURE] != CHOICE_NONE ? log(values[CHOICE_EXPOSURE]) : 0);
     if (data->offsets)
-        data->offsets[data->rows] = values[CHOICE_OFFSET] + log(values[CHOICE_EXPOSURE]);
+        data->offsets[data->rows] = offset;
+    else
+        data->targets[data->rows] -= offset;
     return true;
 }
 
@@ -149,15 +154,17 @@ static void warn_of_gaps(const taking *self)
     for (size_t i = 0; i < list.size; i++)
         list.data[i] = (unsigned char)list.data[i] < ' ' ? ' ' : list.data[i];
     text_warn("%s: dropped %zu of %zu rows for missing or non-numeric cells:%s", self->from->path,
-              self->data->dropped, self->data->dropped + self->data->rows, list.data + 1);
+              self->data->dropped, self->from->rows + self->from->short_rows, list.data + 1);
     base_buffer_free(&list);
 }
 
-static bool make_room(dataset *self, const table *from, const choice *chosen, qudrc_error *error)
+static bool make_room(dataset *self, const table *from, const choice *chosen, config_cost_type type,
+                      qudrc_error *error)
 {
     bool weighted = chosen->parts[CHOICE_WEIGHTS] != CHOICE_NONE;
-    bool offset = chosen->parts[CHOICE_OFFSET] != CHOICE_NONE ||
-                  chosen->parts[CHOICE_EXPOSURE] != CHOICE_NONE;
+    bool offset = type != CONFIG_LEAST_SQUARES && type != CONFIG_HUBER &&
+                  (chosen->parts[CHOICE_OFFSET] != CHOICE_NONE ||
+                   chosen->parts[CHOICE_EXPOSURE] != CHOICE_NONE);
     self->targets = memory_large(from->rows, sizeof(double));
     self->codes = memory_large(from->rows, self->coded * sizeof(uint16_t));
     self->weights = weighted ? memory_large(from->rows, sizeof(double)) : NULL;
@@ -178,13 +185,14 @@ static bool take_all(taking *self, double *features, qudrc_error *error)
             return false;
         if (!self->complete && (!self->settings->drop_missing || self->from->sparse.starts))
             return qudrc_fail(error, "%s", self->first_gap.message);
-        if (self->complete)
+        data->weightless += self->complete && self->weightless;
+        if (self->complete && !self->weightless)
             memcpy(features + data->rows++ * data->width, self->numbers,
                    data->width * sizeof(double));
     }
-    data->dropped = self->from->rows - data->rows + self->from->short_rows;
+    data->dropped = self->from->rows - data->rows - data->weightless + self->from->short_rows;
     /* Missing cells may leave a node no rows. If text does, the settings are wrong. */
-    return data->rows || !self->from->rows || self->only_missing ||
+    return data->rows || data->weightless || !self->from->rows || self->only_missing ||
            qudrc_fail(error, "no row is complete; the first: %s", self->first_gap.message);
 }
 
@@ -200,7 +208,8 @@ bool rows_take(dataset *self, table *from, cell_reader *cells, const choice *cho
                     .numbers = base_alloc(self->width + 1, sizeof(double)),
                     .by_column = base_alloc(from->columns, sizeof(gaps))};
     state.numbers[self->width - self->intercept] = 1;
-    bool ok = make_room(self, from, chosen, error) && take_all(&state, from->cells, error);
+    bool ok = make_room(self, from, chosen, settings->type, error) &&
+              take_all(&state, from->cells, error);
     if (ok && self->dropped)
         warn_of_gaps(&state);
     self->features = from->cells;

@@ -35,6 +35,22 @@ static json_t *describe_cost(const setup *node)
                      (int)problem->intercept);
 }
 
+static void add_statistics(json_t *report, const qudrc_result *result)
+{
+    const qudrc_statistics *fit = result->statistics;
+    json_t *errors = json_array();
+    for (size_t j = 0; j < result->dimension; j++)
+        json_array_append_new(errors, emit_real(fit->standard_errors[j]));
+    json_object_set_new(report, "standard_errors", errors);
+    json_object_set_new(report, "rows", json_integer((json_int_t)fit->rows));
+    json_object_set_new(report, "dropped", json_integer((json_int_t)fit->dropped));
+    json_object_set_new(report, "deviance", emit_real(fit->deviance));
+    json_object_set_new(
+        report, "degrees_of_freedom",
+        fit->rank ? json_integer(BASE_MAX((json_int_t)fit->rows - (json_int_t)fit->rank, 0))
+                  : json_null());
+}
+
 json_t *report_result(const qudrc_result *result, const setup *node)
 {
     const qudrc_solver *solver = &node->options.solver;
@@ -50,6 +66,8 @@ json_t *report_result(const qudrc_result *result, const setup *node)
     json_object_set_new(report, "advice", emit_text(result->advice ? result->advice : ""));
     json_object_set_new(report, "z", z);
     json_object_set_new(report, "names", emit_texts(result->names, result->dimension));
+    if (result->statistics)
+        add_statistics(report, result);
     json_object_set_new(report, "cost", describe_cost(node));
     if (result->outcome != QUDRC_FAILED)
         setup_describe(node, json_object_get(report, "cost"));
@@ -74,6 +92,10 @@ void report_fail(json_t *report, const char *reason)
     json_object_set_new(report, "advice", json_string(""));
     json_object_set_new(report, "z", json_array());
     json_object_set_new(report, "names", json_array());
+    static const char *const of_fit[] = {"standard_errors", "rows", "dropped", "deviance",
+                                         "degrees_of_freedom"};
+    for (size_t i = 0; i < BASE_COUNT(of_fit); i++)
+        json_object_del(report, of_fit[i]);
 }
 
 int report_exit_code(const json_t *report)

@@ -242,8 +242,7 @@ bool table_parse(table *self, const char *path, const char *text, const table_op
                            settle_mark(&state, error) && check_last_row(self, error);
     /* A lone word is more likely a stray file than a header. */
     bool may_be_empty = options->may_be_empty && (libsvm || self->columns > 1);
-    ok = ok &&
-         (self->rows || may_be_empty || qudrc_fail(error, "%s has no rows of data", path));
+    ok = ok && (self->rows || may_be_empty || qudrc_fail(error, "%s has no rows of data", path));
     base_buffer_free(&state.scratch);
     if (!ok) {
         table_free(self);

@@ -5,6 +5,7 @@
 #include "proto/rounds/guard.h"
 #include "proto/rounds/probe.h"
 #include "proto/rounds/reduced.h"
+#include "proto/rounds/statistics.h"
 
 #include <math.h>
 #include <string.h>
@@ -172,6 +173,9 @@ static void offer_ranges(rounds *self)
 
 static rounds_progress progress(rounds *self)
 {
+    if (!self->next && self->loop.cluster.rows && self->verdict != VERDICT_FAILED &&
+        !self->statistics_tries)
+        statistics_begin(self);
     if (self->next && !aladin_healthy(&self->loop))
         self->exchange->maxima[ROUNDS_FAULT] = exchange_raise(self->loop.cluster.rank);
     return self->next ? ROUNDS_EXCHANGE : ROUNDS_STOPPED;
@@ -221,5 +225,6 @@ void rounds_free(rounds *self)
     sums_free(&self->totals);
     base_buffer_free(&self->finding);
     free(self->shown_x);
+    free(self->standard_errors);
     *self = (rounds){0};
 }

@@ -57,7 +57,10 @@ struct rounds {
     rounds_verdict verdict;
     base_buffer finding;
     rounds_clues clues;
-    uint32_t faulty; /* the rank of a node that could not go on */
+    qudrc_statistics statistics; /* known once it has standard_errors */
+    double *standard_errors;
+    unsigned statistics_tries; /* 0 until they are begun */
+    uint32_t faulty;           /* the rank of a node that could not go on */
 
     struct reduced *reduced;
     struct full_step *full_step;

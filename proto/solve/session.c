@@ -331,4 +331,6 @@ void session_describe_result(const session *self, qudrc_result *result)
                              .step = self->run.step,
                              .nodes = self->cluster.node_count,
                              .members = (const char *const *)self->members};
+    if (!failed && self->run.statistics.standard_errors)
+        result->statistics = &self->run.statistics;
 }

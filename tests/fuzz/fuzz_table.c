@@ -49,7 +49,7 @@ static void take(table *from, const config_cost *settings)
     size_t rows = from->rows + from->short_rows;
     if (!dataset_take(&data, from, settings, &error))
         return;
-    assert(data.rows + data.dropped == rows);
+    assert(data.rows + data.dropped + data.weightless == rows);
     text_list offer = {0};
     coding coded = {0};
     coding_offer(&data, &offer);

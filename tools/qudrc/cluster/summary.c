@@ -1,5 +1,6 @@
 #include "tools/qudrc/cluster/summary.h"
 
+#include "tools/qudrc/cluster/coefficients.h"
 #include "tools/qudrc/common/display.h"
 
 #include <math.h>
@@ -91,26 +92,9 @@ void summary_add(summary *self, json_t *report)
     json_decref(report);
 }
 
-static void print_model(const json_t *report)
-{
-    const json_t *z = json_object_get(report, "z");
-    const json_t *names = json_object_get(report, "names");
-    size_t width = strlen("z1000");
-    for (size_t j = 0; j < json_array_size(names); j++)
-        width = BASE_MAX(width, display_width(json_string_value(json_array_get(names, j))));
-    for (size_t j = 0; j < json_array_size(z); j++) {
-        char numbered[32];
-        snprintf(numbered, sizeof numbered, "z%zu", j + 1);
-        const char *name = json_string_value(json_array_get(names, j));
-        fputs("  ", stdout);
-        display_padded(name ? name : numbered, width, stdout);
-        printf("  % .8g\n", json_real_value(json_array_get(z, j)));
-    }
-}
-
 static void print_for_people(const json_t *report)
 {
-    print_model(report);
+    coefficients_print(report);
     printf("\n%s: %s\n", emit_get_text(report, "status"), emit_get_text(report, "reason"));
     if (*emit_get_text(report, "advice"))
         printf("advice: %s\n", emit_get_text(report, "advice"));

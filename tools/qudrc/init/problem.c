@@ -96,7 +96,8 @@ static bool infer_cost(plan *self, size_t target, config_cost *cost, qudrc_error
         return qudrc_fail(
             error,
             "the target, column %zu of %s, has %s, so the kind of model is not plain: "
-            "give --set cost.type=logistic or least_squares, or name another column "
+            "give --set cost.type=logistic, multinomial, poisson or least_squares, or name another "
+            "column "
             "with --set cost.target=NAME",
             target + 1, rows->path,
             distinct > 2 ? "more than two labels" : "no more than two values");

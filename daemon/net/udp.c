@@ -238,7 +238,6 @@ static void open_spare(const udp *self, udp_link *link, const address *to)
     set_option(self->descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
     set_option(link->spare, SOL_SOCKET, SO_REUSEADDR, 1);
     bool bound = bind(link->spare, &self->local.any, address_size(&self->local)) == 0;
-    set_option(link->spare, SOL_SOCKET, SO_REUSEADDR, 0);
     set_option(self->descriptor, SOL_SOCKET, SO_REUSEADDR, 0);
     if (!bound || connect(link->spare, &silent.any, address_size(&silent)) != 0)
         close_spare(link);

@@ -50,14 +50,13 @@ void averaging_mask(averaging *self, uint8_t chain[PARTNERS_KEY_BYTES])
 
 static void start_pass(averaging *self, exchange *pass)
 {
-    size_t count = pass ? BASE_MAX(pass->value_count, pass->maximum_count + 1) : 1;
+    size_t count = pass ? BASE_MAX(pass->value_count, pass->maximum_count) : 1;
     if (count != self->scratch_count)
         self->scratch = base_resize(self->scratch, count, sizeof(int64_t));
     self->scratch_count = count;
     self->pass = pass;
     self->running = !pass ? &key_engine : pass->engine == QUDRC_TREE ? &tree_engine : &fqac_engine;
     self->number++;
-    self->frame_bytes = 0;
     self->awaited = 0;
     /* A replayed greeting can make a link seem to exist, and the tree engine might never use it.
      * So the first pass waits for an empty frame of this epoch on every link. The engine starts

@@ -51,8 +51,7 @@ typedef struct {
     uint32_t awaited;
     bool links_proven;
     base_buffer frame;
-    size_t frame_bytes; /* about the size of the larger frames lately sent */
-    int64_t *scratch;   /* as long as the longer of the pass's two vectors */
+    int64_t *scratch; /* as long as the longer of the pass's two vectors */
     size_t scratch_count;
     fqac_state fqac;
     tree_state tree;

@@ -9,7 +9,6 @@ static uint64_t mark(const averaging *self, uint32_t step)
 
 void engine_send(averaging *self, uint32_t port, uint32_t step)
 {
-    self->frame_bytes = BASE_MAX(self->frame.size, self->frame_bytes - self->frame_bytes / 8);
     stream_put(&self->out[port], &self->frame, mark(self, step));
 }
 
@@ -28,13 +27,13 @@ bool engine_receive(averaging *self, wire_reader *reader)
 
 void engine_put_maxima(averaging *self)
 {
-    packing_put(&self->frame, self->pass->maxima, self->pass->maximum_count + 1);
+    packing_put(&self->frame, self->pass->maxima, self->pass->maximum_count);
 }
 
 bool engine_merge_maxima(averaging *self, wire_reader *reader)
 {
     int64_t *maxima = self->pass->maxima;
-    size_t count = self->pass->maximum_count + 1;
+    size_t count = self->pass->maximum_count;
     bool rose = false;
     packing_get(reader, self->scratch, count);
     for (size_t j = 0; j < count; j++) {

@@ -13,7 +13,7 @@ enum {
 void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count,
                       size_t maximum_count)
 {
-    size_t count = value_count + maximum_count + 1;
+    size_t count = value_count + maximum_count;
     if (!self->values || value_count != self->value_count || maximum_count != self->maximum_count)
         self->values = base_resize(self->values, count + (value_count + 7) / 8, sizeof(int64_t));
     memset(self->values, 0, count * sizeof(int64_t));

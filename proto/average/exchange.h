@@ -10,7 +10,7 @@ typedef struct {
     qudrc_averaging engine;
     size_t value_count, maximum_count;
     int64_t *values;
-    int64_t *maxima; /* has one more entry, in which the links pass round the loss that they see */
+    int64_t *maxima;
     /* The values come back as their sum, with no remainder. Algorithm 2 then walks N times each,
      * which must be within exchange_value_limit. */
     bool whole;

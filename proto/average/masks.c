@@ -93,7 +93,7 @@ static int64_t *prepare_pass(masks *self, qudrc_averaging engine, size_t count)
     size_t total = count + flag_count(self);
     exchange_prepare(&self->pass, engine, total, maxima);
     memcpy(self->pass.maxima, wanted->maxima + wanted->maximum_count - maxima,
-           (maxima + 1) * sizeof(int64_t));
+           maxima * sizeof(int64_t));
     if (!self->maxima_known)
         offer_flags(self, self->pass.values + count);
     self->pass.widths = self->widths = base_resize(self->widths, total, 1);
@@ -110,7 +110,7 @@ static masks_state end_pass(masks *self)
     exchange *wanted = self->wanted;
     size_t maxima = self->pass.maximum_count;
     memcpy(wanted->maxima + wanted->maximum_count - maxima, self->pass.maxima,
-           (maxima + 1) * sizeof(int64_t));
+           maxima * sizeof(int64_t));
     if (!self->maxima_known)
         take_flags(self, self->pass.values + self->pass.value_count - flag_count(self));
     self->maxima_known = true;

@@ -16,7 +16,6 @@
 #define FAST_BYTE_US 10.0 /* the most that repeats take of any link */
 
 enum {
-    MAX_COPIES = 3,
     VOLLEY = 16,
     VOLLEY_BEATS = 12,
     USUAL_RECORD_BYTES = 50,
@@ -135,7 +134,8 @@ static void spread_on(gossip *self, uint32_t link, graph_tree *paths)
     state->neighbour = neighbour;
     state->beats = 0;
     bool routed = neighbour && !conditions_lossy(&self->out->seen);
-    unsigned copies = BASE_MIN(conditions_copies(&self->out->seen, 0.02), MAX_COPIES);
+    /* In a graph of many links, the other ways are copies enough. */
+    unsigned copies = (conditions_copies(&self->out->seen, 0.02) - 1) / table->own->out_count + 1;
     if (routed)
         find_last_edges(&table->claims, edge, paths);
     for (size_t i = 0; i < table->count; i++) {
@@ -246,7 +246,7 @@ static uint64_t beat_time_us(const gossip *self, uint32_t link, gossip_need need
 {
     const gossip_link *state = &self->links[link];
     const conditions *seen = &self->out->seen;
-    uint64_t sent_us = self->out->links[link].sent_us, gap_us = longest_gap_us(self, link, now_us);
+    uint64_t sent_us = self->out->links[link].fresh_us, gap_us = longest_gap_us(self, link, now_us);
     uint64_t due_us = sent_us + BASE_MIN(state->promised_us, gap_us);
     if (need >= GOSSIP_PARTIAL)
         return due_us;

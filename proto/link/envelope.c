@@ -5,7 +5,7 @@ enum { DATA = 1, STAMP = 2, CONDITIONS = 4, MORE = 8, POLL = 16, RECEIPTS = 32, 
 void envelope_write(const envelope *self, base_buffer *out)
 {
     bool rough = !conditions_clean(&self->seen);
-    int64_t fields[8], *next = fields;
+    int64_t fields[7], *next = fields;
     *next++ = (self->data ? DATA : 0) | (self->stamped ? STAMP : 0) | (rough ? CONDITIONS : 0) |
               (self->more ? MORE : 0) | (self->poll ? POLL : 0) |
               (self->receipts_size ? RECEIPTS : 0);
@@ -18,8 +18,6 @@ void envelope_write(const envelope *self, base_buffer *out)
     }
     *next++ = self->label;
     *next++ = (int64_t)self->number;
-    if (self->poll)
-        *next++ = self->poll;
     wire_put_vector(out, fields, (size_t)(next - fields));
     if (self->receipts_size)
         wire_put_bytes(out, self->receipts, self->receipts_size);
@@ -28,7 +26,8 @@ void envelope_write(const envelope *self, base_buffer *out)
 envelope envelope_read(wire_reader *reader)
 {
     int64_t flags = wire_get_between(reader, 0, ALL_FLAGS);
-    envelope self = {.data = flags & DATA, .stamped = flags & STAMP, .more = flags & MORE};
+    envelope self = {
+        .data = flags & DATA, .stamped = flags & STAMP, .more = flags & MORE, .poll = flags & POLL};
     if (self.stamped)
         self.stamp = (uint16_t)wire_get_between(reader, 0, UINT16_MAX);
     if (flags & CONDITIONS) {
@@ -38,8 +37,6 @@ envelope envelope_read(wire_reader *reader)
     }
     self.label = (uint32_t)wire_get_between(reader, self.data, UINT32_MAX);
     self.number = (uint64_t)wire_get_between(reader, 0, WIRE_MAX_COUNTER);
-    if (flags & POLL)
-        self.poll = (unsigned)wire_get_between(reader, 1, ENVELOPE_MAX_URGENCY);
     if (flags & RECEIPTS)
         self.receipts = wire_get_bytes(reader, WIRE_MAX_MESSAGE, &self.receipts_size);
     return self;

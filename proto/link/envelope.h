@@ -6,10 +6,7 @@
 #include "proto/link/conditions.h"
 #include "proto/link/wire.h"
 
-enum {
-    ENVELOPE_MAX_BYTES = 22, /* without the receipts */
-    ENVELOPE_MAX_URGENCY = 8,
-};
+enum { ENVELOPE_MAX_BYTES = 21 }; /* without the receipts */
 
 typedef struct {
     bool data;    /* else a greeting */
@@ -19,7 +16,7 @@ typedef struct {
     uint32_t label;  /* the sender's epoch, or 0 */
     uint64_t number; /* of the first piece; without pieces, how many the link has carried */
     bool more;       /* pieces follow soon, so a gap need not be reported yet */
-    unsigned poll;   /* asks for a receipt of this urgency; 0 does not */
+    bool poll;       /* asks for a receipt */
     const uint8_t *receipts;
     size_t receipts_size;
 } envelope;

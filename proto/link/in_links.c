@@ -55,11 +55,11 @@ meter_order in_links_note(in_links *self, in_link *link, meter_arrival arrival)
 {
     arrival.outage = !link->alive;
     uint64_t lost = link->gauge.lost;
-    meter_order order = meter_note(&link->gauge, &arrival, &self->spread_us);
+    meter_order order = meter_note(&link->gauge, &arrival, &self->disorder);
     link->datagrams++;
     link->bytes += arrival.size;
-    self->news |=
-        arrival.cover->stamped || link->gauge.lost != lost || !conditions_clean(&link->heard);
+    self->news |= arrival.cover->stamped || link->gauge.lost != lost ||
+                  !conditions_clean(&link->heard) || !conditions_clean(&arrival.cover->seen);
     if (order == METER_NEWEST) {
         link->heard_us = arrival.now_us;
         link->heard = arrival.cover->seen;
@@ -115,7 +115,7 @@ uint64_t in_links_expire(in_links *self, const conditions *cluster, bool done, u
 unsigned in_links_alarm(const in_links *self, in_link *link, const conditions *cluster,
                         uint64_t now_us)
 {
-    uint64_t due_us = link->heard_us + (uint64_t)self->spread_us +
+    uint64_t due_us = link->heard_us + (uint64_t)self->disorder.spread_us +
                       (OVERDUE_BEATS + link->alarms) * beat_us(link, cluster);
     return now_us >= due_us && link->alarms < MAX_ALARMS ? ++link->alarms : 0;
 }
@@ -129,12 +129,12 @@ conditions in_links_conditions(in_links *self, bool members_only, uint64_t now_u
         in_link *link = &self->links[i];
         if (!link->alive || (link->port == GRAPH_NONE && members_only))
             continue;
-        meter_age(&link->gauge, self->spread_us, now_us);
-        sent += link->gauge.calm.sent;
-        missed += link->gauge.calm.missed;
+        meter_age(&link->gauge, &self->disorder, now_us);
+        sent += link->gauge.gaps.sent;
+        missed += link->gauge.gaps.missed;
         byte_us = fmax(byte_us, meter_byte_us(&link->gauge));
         burst = BASE_MAX(burst, link->gauge.burst);
-        conditions_hear(&heard, &link->heard, self->spread_us > 0);
+        conditions_hear(&heard, &link->heard, self->disorder.spread_us > 0);
     }
     self->news = false;
     conditions own = conditions_measured(missed / sent, byte_us, burst);

@@ -28,8 +28,8 @@ typedef struct {
 typedef struct {
     in_link *links;
     size_t count;
-    double spread_us; /* by how much datagrams overtake each other */
-    bool news;        /* for in_links_conditions */
+    meter_disorder disorder;
+    bool news; /* for in_links_conditions */
 } in_links;
 
 void in_links_free(in_links *self);

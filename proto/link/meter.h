@@ -18,18 +18,30 @@ typedef struct {
 } meter_tally;
 
 typedef struct {
-    uint64_t end; /* one past the highest counter; 0 before the first */
+    uint64_t start, end; /* the first counter heard, and one past the highest; 0 before that */
     uint64_t seen[METER_WINDOW / 64];
     uint64_t newest_us;
+    bool newest_stamped;
+    uint16_t newest_transit; /* arrival less stamp */
     uint64_t lost;
 
-    meter_tally all, calm; /* calm: while the link had no backlog, so that no queue overflowed */
+    uint64_t late_counter; /* of the last datagram that was overtaken */
+    unsigned in_line;      /* how many of those have come in their own order */
+    double least_late_us;  /* among them */
+
+    meter_tally all; /* datagrams sent, and lost */
+    /* Datagrams that came, and the gaps before them. That share is the loss if losses are
+     * independent, and less if they come in runs, against which copies do little. Gaps behind a
+     * backlog are left out: a queue may have overflowed. */
+    meter_tally gaps;
     uint64_t judged_us;
     uint32_t burst; /* the longest long gap */
     uint64_t burst_us;
 
+    uint64_t served_counter, served_us; /* the last datagram that came in its turn */
+    unsigned ahead;                     /* those that have come out of turn since */
     bool timed, backlog;
-    uint16_t transit;     /* arrival less stamp, of the newest stamped datagram */
+    uint16_t transit;     /* of the last such datagram with a stamp */
     double lag_us;        /* likewise */
     uint64_t stamped_us;  /* when it came */
     double busy_us, work; /* recent sums: the time that the link was busy, and for how many bytes */
@@ -46,13 +58,22 @@ typedef struct {
 
 typedef enum { METER_NEWEST, METER_LATE, METER_BEFORE, METER_TOO_OLD } meter_order;
 
-/* spread_us is by how much datagrams have lately overtaken others. A node keeps one for all its
- * links, which learn it sooner together. */
-meter_order meter_note(meter *self, const meter_arrival *arrival, double *spread_us);
+/* A node keeps one for all its links, which learn it sooner together. */
+typedef struct {
+    double spread_us; /* by how much datagrams have lately overtaken others */
+    bool any_loss;    /* some gap has stayed open */
+} meter_disorder;
+
+/* For how long a gap may yet be filled. */
+double meter_doubt_us(const meter_disorder *disorder);
+
+meter_order meter_note(meter *self, const meter_arrival *arrival, meter_disorder *disorder);
 /* Lets gaps count as losses once nothing can fill them, and old findings fade. */
-void meter_age(meter *self, double spread_us, uint64_t now_us);
+void meter_age(meter *self, meter_disorder *disorder, uint64_t now_us);
 
 double meter_loss(const meter_tally *tally);
+/* The last lag, as far as reordering does not explain it. */
+double meter_queue_us(const meter *self, double spread_us);
 /* The time that a byte takes; 0 if the link has not been seen to limit. */
 double meter_byte_us(const meter *self);
 

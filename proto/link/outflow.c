@@ -2,15 +2,15 @@
 
 #include <math.h>
 
-#define CHANCE_OF_STALL 0.02 /* that copies, or probes behind a frame, are sent to stay under */
-#define CHANCE_UNNOTICED 0.03
-#define COPY_SHARE 0.03 /* of a link's bytes, that copies of larger frames may add */
+#define CHANCE_OF_STALL 0.02 /* that the copies of a frame are sent to stay under */
 
 enum {
     SMALL_BYTES = 200, /* pieces that cost little more than a probe */
     RIDE_ALONG_BYTES = 64,
-    FIRST_COPY_BYTES = 4000,
+    COPIED_PIECE_BYTES = 200, /* the mean, for each hop of a receipt's way and one more */
+    MOST_COPY_BYTES = 2500,
     PROBE_BYTES = WIRE_OVERHEAD + WIRE_IP_BYTES + 12,
+    LONGEST_VOLLEY = 16,
     MOST_VOLLEYS = 40, /* after so many the receiver is taken to be gone */
 };
 
@@ -50,7 +50,7 @@ static void post(outflow *self, envelope cover, const base_buffer *body, bool re
     }
 }
 
-static void post_empty(outflow *self, bool more, unsigned poll, uint64_t now_us)
+static void post_empty(outflow *self, bool more, bool poll, uint64_t now_us)
 {
     envelope cover = {.data = true, .number = self->frames->unsent, .more = more, .poll = poll};
     post(self, cover, &(base_buffer){0}, false, now_us);
@@ -96,7 +96,7 @@ static double stall_us(const outflow *self)
         return fmax(4 * step_us + 20 * MILLISECOND,
                     (double)conditions_time_us(cluster(self), 4 * QUDRC_MAX_DATAGRAM));
     double wait_us = 1.5 * step_us + MILLISECOND;
-    return round_trip_us > 0 ? fmin(wait_us, 2 * answer_us(self)) : wait_us;
+    return round_trip_us > 0 ? fmin(wait_us, 1.25 * answer_us(self)) : wait_us;
 }
 
 static void plan_probe(outflow *self, uint64_t now_us)
@@ -105,7 +105,7 @@ static void plan_probe(outflow *self, uint64_t now_us)
     double beat_us = (double)conditions_beat_us(cluster(self));
     double wait_us = self->unanswered ? answer_us(self) : stall_us(self);
     double longest_us = self->unanswered ? fmax(beat_us, wait_us) : beat_us;
-    wait_us = fmin(wait_us * pow(lossy ? 1.1 : 2, BASE_MIN(self->probes, 64)), longest_us);
+    wait_us = fmin(wait_us * pow(lossy ? 1.2 : 2, BASE_MIN(self->probes, 64)), longest_us);
     if (!lossy && !self->unanswered && wait_us == beat_us)
         self->probe_us = QUDRC_NEVER; /* greetings will do */
     else
@@ -150,6 +150,7 @@ static void send_next(outflow *self, uint64_t now_us)
     } else {
         from = first_to_send(self);
         to = pack(self, from, BASE_MIN(frames->end, frames->first + RECEIPT_MAX_PIECES));
+        self->new_bytes += self->shared->body.size;
     }
     const base_buffer *body = &self->shared->body;
     if (!self->fresh_bytes)
@@ -157,7 +158,6 @@ static void send_next(outflow *self, uint64_t now_us)
     self->fresh_to = self->fresh_to == from ? to : 0;
     self->fresh_bytes += body->size;
     self->unpolled_bytes += body->size + PROBE_BYTES;
-    self->new_bytes += (double)body->size;
     bool more = has_more(self);
     envelope cover = {
         .data = true, .number = from, .more = more, .poll = wants_receipt(self, more)};
@@ -173,7 +173,7 @@ void outflow_send(outflow *self, uint64_t now_us)
         congestion_hold_back(control(self));
 }
 
-static void send_again(outflow *self, uint64_t from, uint64_t to, unsigned poll, uint64_t now_us)
+static void send_again(outflow *self, uint64_t from, uint64_t to, bool poll, uint64_t now_us)
 {
     while (from < to) {
         envelope cover = {.data = true, .number = from, .poll = poll};
@@ -183,40 +183,55 @@ static void send_again(outflow *self, uint64_t from, uint64_t to, unsigned poll,
     }
 }
 
+/* Copies save the time of a receipt and a resend. They are for links whose frames are mostly small:
+ * elsewhere they would be most of the traffic. */
+static bool worth_copies(const outflow *self, unsigned copies)
+{
+    uint64_t most_mean = COPIED_PIECE_BYTES * (uint64_t)(self->return_hops + 2) / 2;
+    if (!self->fresh_to || self->new_bytes > most_mean * self->frames->unsent)
+        return false;
+    return self->fresh_bytes <= SMALL_BYTES ||
+           (!cluster(self)->slowness && copies * self->fresh_bytes <= MOST_COPY_BYTES);
+}
+
 static void guard_fresh(outflow *self, uint64_t now_us)
 {
     unsigned copies = conditions_copies(cluster(self), CHANCE_OF_STALL) - 1;
-    double bytes = (double)copies * (double)self->fresh_bytes;
-    bool small = self->fresh_bytes <= SMALL_BYTES;
-    bool affordable = !cluster(self)->slowness &&
-                      self->copied_bytes + bytes <= FIRST_COPY_BYTES + COPY_SHARE * self->new_bytes;
-    if (self->fresh_to && (small || affordable)) {
-        self->copied_bytes += small ? 0 : bytes;
+    if (worth_copies(self, copies)) {
+        /* Where a step takes many hops, a stall is long and the link has time to spare. */
+        copies += self->shared->long_steps && self->fresh_bytes <= SMALL_BYTES &&
+                  cluster(self)->loss && !cluster(self)->slowness && !cluster(self)->burst;
         for (; copies && congestion_ready_us(control(self), cluster(self)) <= now_us; copies--)
-            send_again(self, self->fresh_from, self->fresh_to, 0, now_us);
+            send_again(self, self->fresh_from, self->fresh_to, false, now_us);
         return;
     }
-    for (unsigned k = conditions_copies(cluster(self), CHANCE_UNNOTICED); k > 1; k--)
-        post_empty(self, false, 0, now_us);
+    for (unsigned probes = (copies + 2) / 3; probes > 0; probes--)
+        post_empty(self, false, false, now_us);
 }
 
-/* A burst may last for a number of datagrams and not for a time, so probes that go unanswered on a
- * lossy network come in ever larger volleys. */
+/* A burst may last for a number of datagrams and not for a time, so polls that go unanswered come
+ * in growing volleys. The longer the way back, the likelier it is that the fault lies there. */
+static unsigned volley(const outflow *self)
+{
+    if (!cluster(self)->burst || self->unanswered > MOST_VOLLEYS)
+        return 1;
+    unsigned longest = LONGEST_VOLLEY / BASE_MAX(self->return_hops, 1);
+    return BASE_MAX(BASE_MIN(1U << BASE_MIN(self->unanswered, 8), longest), 1);
+}
+
+/* A receipt ends the probing, and is asked for once the probes have cost as much as it will. */
 static void probe(outflow *self, uint64_t now_us)
 {
     const stream *frames = self->frames;
-    bool lossy = conditions_lossy(cluster(self));
-    bool polls = self->unanswered || (lossy && self->probes) || frames->unsent < frames->end;
-    unsigned urgency = polls;
-    if (polls && lossy && self->unanswered < MOST_VOLLEYS)
-        urgency = BASE_MIN(self->unanswered + 1, ENVELOPE_MAX_URGENCY);
-    for (unsigned k = urgency ? 1U << urgency / 2 : 1; k > 0; k--) {
-        if (k == 1 && frames->bytes <= SMALL_BYTES && frames->first < frames->unsent)
-            send_again(self, frames->first, frames->unsent, urgency, now_us);
-        else
-            post_empty(self, false, urgency, now_us);
-    }
-    self->unanswered = polls ? BASE_MAX(self->unanswered + 1, urgency) : 0;
+    bool polls = self->unanswered || frames->unsent < frames->end ||
+                 (conditions_lossy(cluster(self)) && self->probes > self->return_hops);
+    for (unsigned k = volley(self); k > 1; k--)
+        post_empty(self, true, false, now_us);
+    self->unanswered += polls;
+    if (frames->bytes <= SMALL_BYTES && frames->first < frames->unsent)
+        send_again(self, frames->first, frames->unsent, polls, now_us);
+    else
+        post_empty(self, false, polls, now_us);
     self->probes++;
 }
 
@@ -232,10 +247,10 @@ uint64_t outflow_follow_up(outflow *self, uint64_t now_us)
         plan_probe(self, now_us);
     }
     for (unsigned k = self->alarm ? 2U << self->alarm / 2 : 0; k > 0; k--)
-        post_empty(self, more, 0, now_us);
+        post_empty(self, more || k > 1, false, now_us);
     self->alarm = 0;
     while (relay_urgent(&self->shared->receipts, self->port))
-        post_empty(self, true, 0, now_us);
+        post_empty(self, true, false, now_us);
     if (more)
         return congestion_ready_us(control(self), cluster(self));
     return waits ? self->probe_us : QUDRC_NEVER;

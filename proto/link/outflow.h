@@ -15,8 +15,9 @@
 typedef struct {
     sender *out;
     relay receipts;
-    uint32_t label; /* names the epoch in every message */
-    double step_us; /* the usual time from one step of the averaging to the next */
+    uint32_t label;  /* names the epoch in every message */
+    double step_us;  /* the usual time from one step of the averaging to the next */
+    bool long_steps; /* the last one took several hops in sequence */
     base_buffer body;
 } outflow_context;
 
@@ -29,7 +30,7 @@ typedef struct {
     size_t unpolled_bytes;
     uint64_t fresh_from, fresh_to; /* the pieces that the last outflow_send sent, if in one run */
     size_t fresh_bytes;
-    double copied_bytes, new_bytes;
+    uint64_t new_bytes; /* in this epoch, resends aside */
 
     uint64_t probe_us;
     unsigned probes, unanswered; /* since the last piece; polls since the last receipt */

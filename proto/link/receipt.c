@@ -21,7 +21,7 @@ bool receipt_read(receipt *self, wire_reader *reader, uint32_t edge_count)
 {
     self->edge = (uint32_t)wire_get_between(reader, 0, (int64_t)edge_count - 1);
     self->serial = (uint32_t)wire_get_between(reader, 1, UINT32_MAX);
-    unsigned kind = (unsigned)wire_get_between(reader, 0, 2 * ENVELOPE_MAX_URGENCY + 1);
+    unsigned kind = (unsigned)wire_get_between(reader, 0, 2 * RECEIPT_MAX_URGENCY + 1);
     self->urgency = kind / 2;
     self->silent = kind % 2;
     self->counter = (uint64_t)wire_get_between(reader, 0, WIRE_MAX_COUNTER);

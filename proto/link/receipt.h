@@ -7,6 +7,7 @@
 
 /* A sender goes no further than this past its oldest piece, so one receipt covers them all. */
 enum { RECEIPT_MAX_PIECES = 4096 };
+enum { RECEIPT_MAX_URGENCY = 8 };
 
 typedef struct {
     uint32_t edge;    /* of the epoch's graph */

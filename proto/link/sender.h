@@ -11,7 +11,7 @@ enum { SENDER_TIMED = 32 };
 typedef struct {
     uint64_t counter; /* of the next datagram */
     uint64_t bytes, repeated;
-    uint64_t sent_us; /* the last datagram */
+    uint64_t fresh_us; /* the last greeting or new piece */
     congestion control;
     struct {
         uint64_t counter, sent_us;

@@ -41,8 +41,9 @@ void transport_free(transport *self)
 }
 
 /* Under loss a long step is mostly a probe's own wait, which must not lengthen that wait. */
-void transport_step(transport *self, uint64_t now_us)
+void transport_step(transport *self, uint64_t hops, uint64_t now_us)
 {
+    self->shared.long_steps = hops > 2;
     double *step_us = &self->shared.step_us, took_us = (double)(now_us - self->stepped_us);
     bool lossy = conditions_lossy(&self->shared.out->seen);
     double gain = fmax(1.0 / (++self->steps + 1), lossy ? 0.125 : 0.25);
@@ -54,6 +55,7 @@ void transport_drop_frames(transport *self)
 {
     for (uint32_t port = 0; port < self->out_count; port++)
         stream_release(self->out[port].frames, UINT64_MAX);
+    self->over = true;
 }
 
 outflow *transport_outflow(const transport *self, uint32_t link)
@@ -84,17 +86,17 @@ static void send_receipt(transport *self, uint32_t port, const transport_cue *cu
     transport_inflow *in = &self->in[port];
     if (!link)
         return;
-    receipt news = {
-        .edge = graph_edge_at(&receipts->network->in, receipts->rank, port),
-        .serial = in->serial = in->serial % UINT32_MAX + 1,
-        .urgency = cue->urgency,
-        .silent = silent,
-        .counter = silent ? link->gauge.end - 1 : cue->counter,
-        .held_us = now_us - cue->arrived_us,
-        .byte_ns = (uint32_t)fmin(1e3 * meter_byte_us(&link->gauge), UINT32_MAX),
-        .lag_ms = (uint32_t)fmin(fmax(link->gauge.lag_us - self->heard->spread_us, 0) / MILLISECOND,
-                                 UINT32_MAX),
-        .loss_percent = (uint32_t)fmin(100 * meter_loss(&link->gauge.all) + 0.5, 100)};
+    receipt news = {.edge = graph_edge_at(&receipts->network->in, receipts->rank, port),
+                    .serial = in->serial = in->serial % UINT32_MAX + 1,
+                    .urgency = cue->urgency,
+                    .silent = silent,
+                    .counter = silent ? link->gauge.end - 1 : cue->counter,
+                    .held_us = now_us - cue->arrived_us,
+                    .byte_ns = (uint32_t)fmin(1e3 * meter_byte_us(&link->gauge), UINT32_MAX),
+                    .lag_ms = (uint32_t)fmin(
+                        meter_queue_us(&link->gauge, self->heard->disorder.spread_us) / MILLISECOND,
+                        UINT32_MAX),
+                    .loss_percent = (uint32_t)fmin(100 * meter_loss(&link->gauge.all) + 0.5, 100)};
     receipt_describe(&news, in->frames);
     uint64_t hops = receipts->hops[receipts->network->edges[news.edge].from];
     in->routine_us =
@@ -109,7 +111,7 @@ static bool has_gap(const transport_inflow *in)
 
 static void add_cue(transport *self, transport_inflow *in, transport_cue cue)
 {
-    transport_cue *place = &in->cues[in->cues[0].set && self->heard->spread_us > 0];
+    transport_cue *place = &in->cues[in->cues[0].set && meter_doubt_us(&self->heard->disorder) > 0];
     cue.urgency = BASE_MAX(cue.urgency, place->urgency);
     cue.routine |= place->routine;
     *place = cue;
@@ -138,8 +140,7 @@ bool transport_receive(transport *self, uint32_t port, const envelope *cover, ui
 /* A silence on a clean network is most likely a node's death, which no number of copies mends. */
 void transport_alarm(transport *self, uint32_t port, unsigned beats, uint64_t now_us)
 {
-    unsigned most =
-        conditions_lossy(&self->shared.out->seen) ? ENVELOPE_MAX_URGENCY : QUIET_URGENCY;
+    unsigned most = conditions_lossy(&self->shared.out->seen) ? RECEIPT_MAX_URGENCY : QUIET_URGENCY;
     transport_cue cue = {.urgency = BASE_MIN(2 * beats, most), .arrived_us = now_us};
     send_receipt(self, port, &cue, true, now_us);
 }
@@ -151,12 +152,12 @@ static uint64_t answer_cues(transport *self, uint32_t port, uint64_t now_us)
     transport_inflow *in = &self->in[port];
     while (in->cues[0].set) {
         transport_cue cue = in->cues[0];
-        uint64_t due_us = cue.arrived_us + (uint64_t)(1.25 * self->heard->spread_us);
+        uint64_t due_us = cue.arrived_us + (uint64_t)meter_doubt_us(&self->heard->disorder);
         if (has_gap(in) && now_us < due_us)
             return due_us;
         in->cues[0] = in->cues[1];
         in->cues[1] = (transport_cue){0};
-        cue.urgency = BASE_MAX(cue.urgency, in->frames->missing < cue.sent);
+        cue.urgency = BASE_MAX(cue.urgency, in->frames->missing < cue.sent && !self->over);
         if (cue.urgency || cue.routine)
             send_receipt(self, port, &cue, false, now_us);
     }

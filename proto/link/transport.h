@@ -32,6 +32,7 @@ typedef struct {
     transport_inflow *in;
     uint32_t turn, steps;
     uint64_t stepped_us;
+    bool over;
 } transport;
 
 /* What a transport works on. All of it must outlive the transport, which must not move. */
@@ -47,9 +48,9 @@ typedef struct {
 void transport_init(transport *self, transport_parts parts, uint64_t now_us);
 void transport_free(transport *self);
 
-/* The averaging has moved on. Probes are timed by how often it does. */
-void transport_step(transport *self, uint64_t now_us);
-/* Nobody needs this node's frames any more. */
+/* The averaging has moved on by so many hops. Probes are timed by how often it does. */
+void transport_step(transport *self, uint64_t hops, uint64_t now_us);
+/* Nobody needs this node's frames any more, and it needs no others'. */
 void transport_drop_frames(transport *self);
 
 /* A message of this epoch, after its pieces have gone to the stream. False if its receipts are

@@ -3,6 +3,7 @@
 #include "proto/node/privacy.h"
 
 #define FAREWELL_GAP_US (10 * MILLISECOND)
+#define FAREWELL_LOSS 0.01 /* of all copies of one */
 
 enum { LOSSY_FAREWELLS = 2, BURSTY_FAREWELLS = 8 };
 
@@ -109,9 +110,10 @@ static bool run_exchange(qudrc_node *node, uint64_t now_us)
     const exchange *running = current->exchanges.current;
     averaging_state state = AVERAGING_STEPPED;
     while (state == AVERAGING_STEPPED) {
+        uint64_t steps = current->exchanges.steps;
         state = averaging_advance(&current->exchanges);
         if (state == AVERAGING_STEPPED || state == AVERAGING_DONE) {
-            transport_step(&current->streams, now_us);
+            transport_step(&current->streams, current->exchanges.steps - steps, now_us);
             node->active_us = now_us;
         }
     }
@@ -131,7 +133,7 @@ static bool run_exchange(qudrc_node *node, uint64_t now_us)
 static uint64_t say_farewell(qudrc_node *node, uint64_t now_us)
 {
     if (node->farewells_left && now_us >= node->farewell_us) {
-        gossip_greet(&node->greetings, conditions_copies(&node->out.seen, 0.1), now_us);
+        gossip_greet(&node->greetings, conditions_copies(&node->out.seen, FAREWELL_LOSS), now_us);
         node->farewell_us = now_us + FAREWELL_GAP_US;
         node->finished = --node->farewells_left == 0 && !node->options.stay;
     }

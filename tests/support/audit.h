@@ -5,7 +5,7 @@
 
 #include "tools/qudrc/sim/world.h"
 
-enum { AUDIT_ENTRIES = 64, AUDIT_MAX_HOSTS = 16 };
+enum { AUDIT_ENTRIES = 64, AUDIT_MAX_HOSTS = 24 };
 
 /* One exchange, or one round, of one epoch. */
 typedef struct {
@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     audit_entry exchanges[AUDIT_ENTRIES], rounds[AUDIT_ENTRIES];
     size_t exchange_count, round_count;
-    uint8_t last_nonce[AUDIT_MAX_HOSTS][2 * QUDRC_MAX_DEGREE][19];
+    uint8_t last_nonce[AUDIT_MAX_HOSTS][QUDRC_MAX_DEGREE][19];
     audit_host hosts[AUDIT_MAX_HOSTS];
     base_buffer seeds;  /* a hash of each mask's seed, and its epoch */
     qudrc_error breach; /* the first */

@@ -2,16 +2,17 @@
 
 #include "proto/node/node_state.h"
 #include "tests/support/audit.h"
-#include "tests/support/scenario.h"
+#include "tests/support/swarm_links.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
 #define TOLERANCE 1e-3
-#define HEALED_BY_US (900 * SECOND)
+#define HEALED_BY_US (3600 * SECOND)
+#define STEADY_BY_US (100 * HEALED_BY_US)
 
-enum { MAX_NODES = 7, MAX_DIMENSION = 40, TAPE_LENGTH = 256 };
+enum { USUAL_NODES = 7, MAX_NODES = 24, MAX_DIMENSION = 40, TAPE_LENGTH = 256 };
 
 typedef enum { CRASH, PARTITION, SPLIT, PAUSE, REPLAY, RELOAD, FAULT_KINDS } fault_kind;
 
@@ -31,9 +32,10 @@ typedef struct {
     scenario *cluster;
     sim_observer scenario_observer;
     uint64_t random;
-    bool verbose, stay, bursty;
+    bool verbose, stay;
+    bool steady;    /* its links stay rough to the end, and nothing else goes wrong */
     bool disturbed; /* by a fault after which the bits may differ */
-    sim_faults calm;
+    swarm_links links;
     audit checks;
     disk disks[MAX_NODES];
     recording tape[TAPE_LENGTH];
@@ -95,10 +97,8 @@ static void on_result(void *cluster, sim_host *host, const qudrc_result *result)
 
 static void on_log(void *cluster, sim_host *host, qudrc_log_level level, const char *text)
 {
-    swarm *self = of(cluster);
-    tell(self, host, text);
-    /* A burst so long that a link counts as dead is a partition. */
-    self->disturbed |= level == QUDRC_LOG_WARNING && self->bursty && host->node->current;
+    (void)level;
+    tell(of(cluster), host, text);
 }
 
 static void on_sent(void *cluster, sim_host *host, size_t link, const uint8_t *datagram,
@@ -124,20 +124,29 @@ static void on_work(void *cluster, sim_host *host)
 static void on_polled(void *cluster, sim_host *host)
 {
     audit_polled(&of(cluster)->checks, host);
+    if (swarm_links_swamped(host))
+        qudrc_fail(&of(cluster)->wrong, "n%u has swamped a link", host->index);
 }
 
 static scenario *draw_cluster(uint64_t seed, bool reference)
 {
     uint64_t random = base_mix(seed);
-    uint32_t count = 2 + base_random_below(&random, MAX_NODES - 1);
+    uint32_t count = 2 + base_random_below(&random, USUAL_NODES - 1);
     qudrc_solver solver = qudrc_solver_defaults();
     solver.tolerance = TOLERANCE;
     solver.averaging = (qudrc_averaging)base_random_below(&random, 3);
     solver.random_start = base_random_below(&random, 4) == 0;
+    if (base_random_below(&random, 2)) /* many rounds, so that faults strike among them */
+        solver.step = QUDRC_STEP_REDUCED;
     size_t dimension = 1 + base_random_below(&random, 3);
     if (base_random_below(&random, solver.averaging == QUDRC_TREE ? 8 : 64) == 0)
         dimension = MAX_DIMENSION; /* its metric takes several datagrams */
     shape_kind kind = (shape_kind)base_random_below(&random, SHAPE_KINDS);
+    if (base_random_below(&random, solver.averaging == QUDRC_TREE ? 16 : 128) == 0)
+        count = USUAL_NODES + 1 + base_random_below(&random, MAX_NODES - USUAL_NODES);
+    /* Tokens take long to mix on a long chain, and a large clique is slow to simulate. */
+    if (count > USUAL_NODES && (solver.averaging != QUDRC_TREE || kind == SHAPE_COMPLETE))
+        kind = SHAPE_REGULAR;
     if (reference)
         solver.averaging = QUDRC_TREE;
     scenario *cluster = scenario_new(reference ? SHAPE_RING : kind, count, dimension, solver, seed);
@@ -149,7 +158,8 @@ static scenario *draw_cluster(uint64_t seed, bool reference)
 static void prepare(swarm *self)
 {
     scenario *cluster = self->cluster;
-    self->stay = pick(self, 2);
+    self->steady = pick(self, 3) == 0;
+    self->stay = !self->steady && pick(self, 2);
     uint32_t min_nodes = self->stay && pick(self, 2) ? 1 + pick(self, cluster->count) : 0;
     bool counted = pick(self, 2);
     bool masked = pick(self, 3) == 0 && cluster->count >= QUDRC_MIN_MASKED_NODES;
@@ -162,16 +172,8 @@ static void prepare(swarm *self)
         cluster->nodes[i].options.nodes = counted ? cluster->count : 0;
         cluster->world->hosts[i].compute_us = pick(self, 2) ? pick_time(self, 100, 100000) : 0;
     }
-    self->calm = (sim_faults){.delay_us = pick_time(self, 100, 20000)};
-    sim_faults rough = self->calm;
-    rough.jitter_us = pick(self, 2) ? pick_time(self, 100, 50000) : 0;
-    rough.loss = pick(self, 2) ? 0.5 * base_random_unit(&self->random) : 0;
-    self->bursty = pick(self, 3) == 0;
-    rough.burst_begin = self->bursty ? 0.05 : 0;
-    rough.burst_end = 0.2;
-    rough.duplicate = pick(self, 3) ? 0 : 0.2;
-    rough.reorder = pick(self, 3) ? 0 : 0.2;
-    scenario_connect(cluster, rough);
+    self->links = swarm_links_draw(&self->random);
+    swarm_links_connect(&self->links, cluster);
     cluster->context = self;
     self->scenario_observer = cluster->world->observer;
     cluster->world->observer =
@@ -279,7 +281,7 @@ static void strike_and_heal(swarm *self)
         sim_host *host = &world->hosts[i];
         tell(self, host, "is healed");
         for (size_t link = 0; link < host->options->out_count; link++)
-            host->links[link].faults = self->calm;
+            host->links[link].faults = self->links.calm;
         if (down[i])
             boot(self, host);
     }
@@ -305,10 +307,37 @@ static bool at_rest(const swarm *self)
     return true;
 }
 
+/* The bytes of the same cluster on calm links. */
+static double calm_bytes(const swarm *self, uint64_t seed)
+{
+    scenario *calm = draw_cluster(seed, false);
+    for (uint32_t i = 0; i < calm->count; i++) {
+        calm->nodes[i].options.privacy = self->cluster->nodes[i].options.privacy;
+        calm->world->hosts[i].compute_us = self->cluster->world->hosts[i].compute_us;
+    }
+    scenario_run(calm, self->links.calm);
+    double bytes = swarm_links_bytes(calm);
+    scenario_free(calm);
+    return bytes;
+}
+
+static bool within_budget(const swarm *self, uint64_t seed, qudrc_error *error)
+{
+    double calm = calm_bytes(self, seed), bytes = swarm_links_bytes(self->cluster);
+    double budget = swarm_links_budget(&self->links, self->cluster, calm);
+    if (self->verbose)
+        printf("%.0f bytes, %.0f on calm links, %.0f allowed\n", bytes, calm, budget);
+    return bytes <= budget ||
+           qudrc_fail(error, "it sent %.0f bytes, where %.0f are allowed and calm links take %.0f",
+                      bytes, budget, calm);
+}
+
 static bool judge(swarm *self, uint64_t seed, qudrc_error *error)
 {
     sim_world *world = self->cluster->world;
-    while (!at_rest(self) && world->now_us < HEALED_BY_US && !self->checks.breach.message[0])
+    uint64_t limit_us = world->now_us + (self->steady ? STEADY_BY_US : HEALED_BY_US);
+    while (!at_rest(self) && world->now_us < limit_us && !self->wrong.message[0] &&
+           !self->checks.breach.message[0])
         sim_run(world, world->now_us + SECOND);
     if (self->checks.breach.message[0] || self->wrong.message[0])
         return qudrc_fail(error, "%s%s", self->checks.breach.message, self->wrong.message);
@@ -317,6 +346,8 @@ static bool judge(swarm *self, uint64_t seed, qudrc_error *error)
     for (uint32_t i = 0; i < world->host_count; i++)
         if (!self->disks[i].ever_converged)
             return qudrc_fail(error, "n%u never converged: %s", i, self->cluster->nodes[i].reason);
+    if (self->steady && !within_budget(self, seed, error))
+        return false;
     if (self->disturbed)
         return true;
     scenario *reference = draw_cluster(seed, true);
@@ -326,6 +357,18 @@ static bool judge(swarm *self, uint64_t seed, qudrc_error *error)
     return same || qudrc_fail(error, "z differs from that of a run without faults");
 }
 
+static void describe(const swarm *self)
+{
+    const qudrc_options *options = &self->cluster->nodes[0].options;
+    base_buffer links = {0};
+    swarm_links_describe(&self->links, &links);
+    printf("%u nodes, %u links, %zu variables, %s, privacy %s, stay %d, min_nodes %u, %s: %s\n",
+           self->cluster->count, self->cluster->network.edge_count, options->problem.dimension,
+           qudrc_averaging_name(options->solver.averaging), qudrc_privacy_name(options->privacy),
+           self->stay, options->min_nodes, self->steady ? "throughout" : "at first", links.data);
+    base_buffer_free(&links);
+}
+
 bool swarm_run(uint64_t seed, bool verbose, qudrc_error *error)
 {
     swarm *self = base_alloc(1, sizeof *self);
@@ -333,14 +376,12 @@ bool swarm_run(uint64_t seed, bool verbose, qudrc_error *error)
     self->random = base_mix(~seed);
     self->verbose = verbose;
     prepare(self);
-    const qudrc_options *options = &self->cluster->nodes[0].options;
     if (verbose)
-        printf(
-            "%u nodes, %u links, %zu variables, %s, privacy %s, stay %d, min_nodes %u, loss %.2f\n",
-            self->cluster->count, self->cluster->network.edge_count, options->problem.dimension,
-            qudrc_averaging_name(options->solver.averaging), qudrc_privacy_name(options->privacy),
-            self->stay, options->min_nodes, self->cluster->world->hosts[0].links[0].faults.loss);
-    strike_and_heal(self);
+        describe(self);
+    if (self->steady)
+        scenario_start(self->cluster);
+    else
+        strike_and_heal(self);
     bool passed = judge(self, seed, error);
     audit_free(&self->checks);
     scenario_free(self->cluster);

@@ -8,7 +8,8 @@
 typedef struct {
     uint64_t at_us, order;
     uint32_t host, size;
-    uint8_t *datagram; /* owned; NULL only wakes the host */
+    uint64_t serial_bytes; /* of the longest chain of datagrams that ends with this one */
+    uint8_t *datagram;     /* owned; NULL only wakes the host */
 } event_queue_event;
 
 typedef struct {

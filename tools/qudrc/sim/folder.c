@@ -83,14 +83,17 @@ bool sim_folder_impair(sim_folder *self, fault_rules *rules, qudrc_error *error)
 static void add_network_totals(const sim_folder *self)
 {
     const sim_world *world = self->world;
-    uint64_t dropped = 0;
-    for (uint32_t i = 0; i < world->host_count; i++)
+    uint64_t dropped = 0, serial_bytes = 0;
+    for (uint32_t i = 0; i < world->host_count; i++) {
+        serial_bytes = BASE_MAX(serial_bytes, world->hosts[i].serial_bytes);
         for (size_t link = 0; link < world->hosts[i].options->out_count; link++)
             dropped += world->hosts[i].links[link].dropped;
+    }
     uint64_t bytes = world->bytes + world->datagrams * SIM_IP_HEADER_BYTES;
     json_object_set_new(self->result.report, "network",
-                        json_pack("{sI sI sI}", "datagrams", (json_int_t)world->datagrams,
-                                  "dropped", (json_int_t)dropped, "ip_bytes", (json_int_t)bytes));
+                        json_pack("{sI sI sI sI}", "datagrams", (json_int_t)world->datagrams,
+                                  "dropped", (json_int_t)dropped, "ip_bytes", (json_int_t)bytes,
+                                  "serial_bytes", (json_int_t)serial_bytes));
 }
 
 bool sim_folder_run(sim_folder *self, qudrc_error *error)

@@ -25,6 +25,7 @@ typedef struct {
     sim_faults faults;
     bool in_burst;
     uint64_t busy_until_us;
+    uint64_t serial_bytes;     /* of the longest chain that ends with its last datagram */
     uint64_t offered, dropped; /* datagrams */
 } sim_link;
 

@@ -28,13 +28,20 @@ void sim_free(sim_world *world)
     free(world);
 }
 
-void sim_inject(sim_host *host, const uint8_t *datagram, size_t size, uint64_t at_us)
+static void deliver(sim_host *host, const uint8_t *datagram, size_t size, uint64_t at_us,
+                    uint64_t serial_bytes)
 {
     event_queue_add(&host->world->events,
                     (event_queue_event){.at_us = at_us,
                                         .host = host->index,
                                         .size = (uint32_t)size,
+                                        .serial_bytes = serial_bytes,
                                         .datagram = base_copy(datagram, size, 1)});
+}
+
+void sim_inject(sim_host *host, const uint8_t *datagram, size_t size, uint64_t at_us)
+{
+    deliver(host, datagram, size, at_us, 0);
 }
 
 static void wake_by(sim_host *host, uint64_t at_us)
@@ -53,11 +60,14 @@ static void on_send(void *self, size_t link, const uint8_t *datagram, size_t siz
     world->bytes += size;
     if (world->observer.sent)
         world->observer.sent(world->observer.self, host, link, datagram, size);
+    sim_link *wire = &host->links[host->one_uplink ? 0 : link];
+    wire->serial_bytes =
+        BASE_MAX(wire->serial_bytes, host->serial_bytes) + size + SIM_IP_HEADER_BYTES;
     uint64_t arrivals_us[2];
-    unsigned copies = sim_link_carry(&host->links[host->one_uplink ? 0 : link], size, world->now_us,
-                                     &world->random, arrivals_us);
+    unsigned copies = sim_link_carry(wire, size, world->now_us, &world->random, arrivals_us);
     for (unsigned copy = 0; copy < copies && host->targets[link] != SIM_NOWHERE; copy++)
-        sim_inject(&world->hosts[host->targets[link]], datagram, size, arrivals_us[copy]);
+        deliver(&world->hosts[host->targets[link]], datagram, size, arrivals_us[copy],
+                wire->serial_bytes);
 }
 
 static void on_work(void *self)
@@ -179,6 +189,7 @@ static void handle(sim_world *world, event_queue_event event)
     else if (host->node)
         qudrc_node_receive(host->node, event.datagram, event.size, world->now_us);
     free(event.datagram);
+    host->serial_bytes = BASE_MAX(host->serial_bytes, event.serial_bytes);
     if (host->node && !host->stirred) {
         host->stirred = true;
         world->stirred[world->stirred_count++] = event.host;

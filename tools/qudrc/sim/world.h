@@ -23,6 +23,7 @@ typedef struct {
 
     qudrc_node *node; /* NULL while the host is down, and once the node has finished */
     bool wants_work, stirred;
+    uint64_t serial_bytes; /* of the longest chain of datagrams that has reached it */
     uint64_t wake_us, work_done_us;
 } sim_host;
 

@@ -1,6 +1,7 @@
 #include "proto/aladin/metric.h"
 
 #include "proto/base/cholesky.h"
+#include "proto/base/product.h"
 
 #include <math.h>
 #include <string.h>
@@ -66,8 +67,7 @@ static double depth_of_step(const metric *self, const double *step, size_t count
 {
     double sum = 0;
     for (size_t k = 0, j = self->dimension - 1; k < count; k++, j--) {
-        double scaled = step[k] * fmax(self->scales[j], sqrt(self->diagonal[j]));
-        sum += scaled * scaled;
+        sum += step[k] * (step[k] * BASE_MAX(self->scales[j] * self->scales[j], self->diagonal[j]));
     }
     return 1 / sum;
 }
@@ -82,17 +82,10 @@ double metric_depth_of(const metric *self, const double *v)
     return depth;
 }
 
-/* Fills row k of the inverse, and returns the coordinate's depth. */
-static double invert_row(metric *self, size_t k)
+static void measure_row(metric *self, size_t k)
 {
-    size_t n = self->dimension;
-    const double *row = self->factor + k * n;
-    double *inverse = self->inverse + k * n;
-    self->diagonal[n - 1 - k] = vector_dot(row, row, k + 1);
-    memset(inverse, 0, k * sizeof(double));
-    inverse[k] = 1;
-    cholesky_solve_transposed(self->factor, n, k + 1, inverse);
-    return depth_of_step(self, inverse, k + 1);
+    const double *row = self->factor + k * self->dimension;
+    self->diagonal[self->dimension - 1 - k] = vector_dot(row, row, k + 1);
 }
 
 /* Row k of L keeps how its column depends on the others, to the last digit. */
@@ -104,28 +97,30 @@ static void make_flat(metric *self, size_t k)
     self->factor[k * n + k] = fmax(self->scales[j], sqrt(self->diagonal[j]));
     self->flat[k] = true;
     self->flat_count++;
-    invert_row(self, k);
+    measure_row(self, k);
+    cholesky_invert_rows(self->factor, n, k, k + 1, self->inverse);
 }
 
 bool metric_refine(metric *self, const double *c, double floor)
 {
     size_t n = self->dimension, flat_before = self->flat_count;
     double *product = base_alloc(n, sizeof(double));
-    for (size_t i = 0; i < n; i++) {
-        double *row = self->factor + i * n;
-        memset(product, 0, (i + 1) * sizeof(double));
-        for (size_t k = 0; k <= i; k++)
-            if (row[k] != 0)
-                vector_add(product, row[k], c + k * n, k + 1);
-        memcpy(row, product, (i + 1) * sizeof(double));
-    }
-    memset(product, 0, n * sizeof(double));
+    product_lower(self->factor, c, PRODUCT_LOWER, n);
     self->depth = 1;
-    for (size_t k = 0; k < n; k++) {
-        double depth = invert_row(self, k);
-        if (!self->flat[k] && !(depth > floor))
+    /* A new flat coordinate changes the rows after it, so they are then inverted one by one. */
+    for (size_t k = 0, inverted = 0, ahead = PRODUCT_BLOCK; k < n; k++) {
+        if (k == inverted) {
+            inverted = BASE_MIN(k + ahead, n);
+            cholesky_invert_rows(self->factor, n, k, inverted, self->inverse);
+            ahead = BASE_MIN(2 * ahead, (size_t)PRODUCT_BLOCK);
+        }
+        measure_row(self, k);
+        double depth = depth_of_step(self, self->inverse + k * n, k + 1);
+        if (!self->flat[k] && !(depth > floor)) {
             make_flat(self, k);
-        else if (!self->flat[k])
+            inverted = k + 1;
+            ahead = 1;
+        } else if (!self->flat[k])
             self->depth = fmin(self->depth, depth);
         for (size_t m = 0; m <= k; m++)
             product[m] += self->inverse[k * n + m] * self->inverse[k * n + m];
@@ -147,17 +142,6 @@ size_t metric_weakest_column(const metric *self)
         least = fmin(least, depth);
     }
     return weakest;
-}
-
-void metric_entries(const metric *self, double *out)
-{
-    size_t n = self->dimension;
-    if (!self->dense)
-        memcpy(out, self->diagonal, n * sizeof(double));
-    for (size_t i = 0; self->dense && i < n; i++)
-        for (size_t k = 0; k <= i; k++)
-            out[(n - 1 - i) * n + n - 1 - k] = out[(n - 1 - k) * n + n - 1 - i] =
-                vector_dot(self->factor + i * n, self->factor + k * n, k + 1);
 }
 
 double metric_gain(const metric *self)
@@ -240,13 +224,27 @@ void metric_whiten_hessian(const metric *self, double *hessian)
                 hessian[i * n + k] = hessian[i * n + k] * w[i * n + i] * w[k * n + k];
         return;
     }
-    /* Row i of the result needs only the rows up to i of the original. */
-    double *half = base_alloc(n, sizeof(double));
-    for (size_t i = n; i-- > 0;) {
-        for (size_t k = 0; k <= i; k++)
-            half[k] = vector_dot(w + i * n, hessian + k * n, i + 1);
-        for (size_t k = 0; k <= i; k++)
-            hessian[i * n + k] = hessian[k * n + i] = vector_dot(w + k * n, half, k + 1);
-    }
+    double *half = base_copy(w, n * n, sizeof(double));
+    product_lower(half, hessian, PRODUCT_FULL, n);
+    memcpy(hessian, half, n * n * sizeof(double));
     free(half);
+    double *turned = product_transpose(w, n);
+    product_lower(hessian, turned, PRODUCT_UPPER, n);
+    product_mirror(hessian, n);
+    free(turned);
+}
+
+void metric_entries(const metric *self, double *out)
+{
+    size_t n = self->dimension;
+    if (!self->dense) {
+        memcpy(out, self->diagonal, n * sizeof(double));
+        return;
+    }
+    double *turned = product_transpose(self->factor, n);
+    memcpy(out, self->factor, n * n * sizeof(double));
+    product_lower(out, turned, PRODUCT_UPPER, n);
+    product_mirror(out, n);
+    reverse(out, n * n);
+    free(turned);
 }

@@ -10,8 +10,12 @@
  * factor's earlier rows. Returns the pivot, whose root that entry is. */
 double cholesky_row(double *matrix, size_t n, size_t j);
 
-/* In place. False if the matrix is not positive definite. */
+/* In place, with zeros above the diagonal. False if the matrix is not positive definite. */
 bool cholesky_factor(double *matrix, size_t n);
+
+/* Fills up to PRODUCT_BLOCK rows of L^-1, from `first` to before `end`. */
+void cholesky_invert_rows(const double *factor, size_t n, size_t first, size_t end,
+                          double *inverse);
 
 /* In place, with the factor's first `count` rows: L^-1 v, and L'^-1 v. */
 void cholesky_solve(const double *factor, size_t n, size_t count, double *v);

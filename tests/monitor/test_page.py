@@ -95,6 +95,7 @@ class Page(ClusterTest):
         for shown, value in zip(self.each("#solution dd"), result["z"]):
             self.assertAlmostEqual(float(shown) / value, 1, delta=1e-6)
         self.assertEqual(self.each(".dead:is(.node, .link)"), [])
+        self.assertEqual(len(self.each("#by-round .primal circle")), result["rounds"])
         self.screenshot("8-result")
 
     def test_survivors_go_on_without_a_stopped_node(self):

@@ -1,7 +1,7 @@
 // The residuals on a logarithmic scale, against one field of the curve's points.
 "use strict";
 
-const CHART = { width: 340, height: 175, left: 46, right: 22, top: 8, bottom: 36, dots: 20 };
+const CHART = { width: 340, height: 175, left: 46, right: 22, top: 8, bottom: 36, dots: 40 };
 
 function drawAxis(svg, axis, offset) {
   svg.append("g").attr("transform", `translate(${offset})`).call(axis);
@@ -11,9 +11,13 @@ function drawChart(selector, curve, field, title, format) {
   const { width, height, left, right, top, bottom } = CHART;
   const svg = d3.select(selector).attr("viewBox", `0 0 ${width} ${height}`);
   svg.selectAll("*").remove();
+  // A residual of exactly 0 has no logarithm: it gets a line of its own, below the rest.
+  const values = curve.flatMap(point => [point.primal, point.dual]);
+  const zero = values.includes(0) ? Math.floor(Math.log10(d3.min(values.filter(Boolean)) ?? 1)) - 1 : null;
   const series = ["primal", "dual"].map(name => ({
     name,
-    points: curve.filter(point => point[name] > 0).map(point => [point[field], Math.log10(point[name])]),
+    points: curve.filter(point => point[name] != null)
+      .map(point => [point[field], point[name] ? Math.log10(point[name]) : zero]),
   }));
   const points = series.flatMap(each => each.points);
   svg.append("text").attr({ x: (left + width - right) / 2, y: points.length ? height - 4 : height / 2 })
@@ -25,10 +29,12 @@ function drawChart(selector, curve, field, title, format) {
   const x = d3.scale.linear().domain([first, Math.max(last, first + 1)]).range([left, width - right]);
   const y = d3.scale.linear().domain([Math.floor(low), Math.floor(high) + 1]).range([height - bottom, top]);
   const whole = (scale, count) => scale.ticks(count).filter(Number.isInteger);
+  const powers = zero === null ? whole(y, 5)
+    : [zero, ...whole(y, 5).filter(power => y(power) < y(zero) - 12)];
   drawAxis(svg, d3.svg.axis().scale(x).orient("bottom").tickValues(whole(x, 4)).tickFormat(format)
     .tickSize(top + bottom - height).tickPadding(6), [0, height - bottom]);
-  drawAxis(svg, d3.svg.axis().scale(y).orient("left").tickValues(whole(y, 5))
-    .tickFormat(power => `1e${power}`).tickSize(left + right - width).tickPadding(6), [left, 0]);
+  drawAxis(svg, d3.svg.axis().scale(y).orient("left").tickValues(powers)
+    .tickFormat(power => (power === zero ? "0" : `1e${power}`)).tickSize(left + right - width).tickPadding(6), [left, 0]);
 
   const [across, up] = [point => x(point[0]), point => y(point[1])];
   for (const { name, points: own } of series) {

@@ -8,7 +8,7 @@ enum {
     SHORT_VECTOR = 24, /* costs less at full width than with a survey */
     SURVEY_COUNTS = 64,
     MISFIT_WIDTH = 32, /* wide, so that masks which do not cancel are noticed */
-    LIMB_BITS = 16,    /* a walk's length grows with the width: several narrow values cost less */
+    LIMB_BITS = 8,     /* a walk's length grows with the width: several narrow values cost less */
     RUNS_AT_ONCE = 32, /* a few milliseconds of work */
 };
 

@@ -1,7 +1,7 @@
 #include "proto/aladin/hessian.h"
 
+#include "proto/aladin/definite.h"
 #include "proto/base/cholesky.h"
-#include "proto/base/eigen.h"
 
 #include <math.h>
 #include <string.h>
@@ -19,7 +19,6 @@ enum {
 #define ROWS_FLOOR 0x1p-88
 #define MATRIX_FLOOR 0x1p-46
 #define ROWS_FROM_DEPTH 0x1p-28
-#define ROUNDED_DOWNWARDS 0x1p-24 /* less than this may be a Hessian's own error */
 
 void hessian_init(hessian *self, model *problem, metric *b, aladin_cluster cluster,
                   qudrc_error *fault)
@@ -237,100 +236,20 @@ static void take_mean(hessian *self, const int64_t *sum, double *mean)
     }
 }
 
-static bool factor_shifted(hessian *self, const double *mean, double shift)
-{
-    size_t n = self->b->dimension;
-    memcpy(self->update, mean, n * n * sizeof(double));
-    for (size_t k = 0; k < n; k++)
-        self->update[k * n + k] += self->b->flat[k] ? 0 : shift;
-    return cholesky_factor(self->update, n);
-}
-
-/* Adds curvature across the columns that are held. False if none is. */
-static bool stiffen_held(const hessian *self, double *mean, double by)
-{
-    size_t n = self->b->dimension;
-    double *across = base_alloc(n, sizeof(double));
-    bool any = false;
-    for (size_t j = 0; self->request.held && j < n; j++) {
-        if (!self->request.held[j])
-            continue;
-        for (size_t k = 0; k < n; k++)
-            across[k] = self->b->flat[k] ? 0 : self->b->inverse[k * n + n - 1 - j];
-        double length = vector_dot(across, across, n);
-        for (size_t k = 0; length > 0 && k < n; k++)
-            vector_add(mean + k * n, by * across[k] / length, across, n);
-        any = true;
-    }
-    free(across);
-    return any;
-}
-
-/* Downward curvature across a bound is none of z's concern. */
-static bool is_upwards_where_free(hessian *self, double *mean)
-{
-    size_t n = self->b->dimension;
-    double *stiff = base_copy(mean, n * n, sizeof(double));
-    bool upwards = false;
-    for (int power = -2; !upwards && power <= 12 && stiffen_held(self, stiff, ldexp(1, power));
-         power++)
-        upwards = factor_shifted(self, stiff, -4 * self->noise);
-    if (upwards)
-        memcpy(mean, stiff, n * n * sizeof(double));
-    free(stiff);
-    return upwards;
-}
-
-/* Gives downward curvature its size, and raises what is too small to be told from none. */
-static void turn_upwards(hessian *self, double *mean, double least)
-{
-    size_t n = self->b->dimension;
-    double *vectors = base_alloc(n * n + n, sizeof(double)), *values = vectors + n * n, lowest = 0;
-    eigen_decompose(mean, n, self->noise / 4, vectors);
-    for (size_t k = 0; k < n; k++) {
-        double value = mean[k * n + k];
-        bool real = value < -least && !has_rows(self) && !self->request.stand_in &&
-                    -value * metric_depth_of(self->b, vectors + k * n) > ROUNDED_DOWNWARDS;
-        if (real && value < lowest) {
-            memcpy(self->downhill, vectors + k * n, n * sizeof(double));
-            lowest = value;
-        }
-        values[k] = fmax(real ? -value : value, least);
-    }
-    self->indefinite = lowest < 0;
-    if (self->indefinite)
-        least = 0x1p-10 * fmin(vector_size(values, n), 1);
-    memset(mean, 0, n * n * sizeof(double));
-    for (size_t k = 0; k < n; k++)
-        for (size_t i = 0; i < n; i++)
-            vector_add(mean + i * n, fmax(values[k], least) * vectors[k * n + i], vectors + k * n,
-                       n);
-    free(vectors);
-}
-
-/* Sets `update` to the factor of the mean, or of a matrix above it. True if that is good enough. */
-static bool factor_mean(hessian *self, double *mean)
-{
-    /* The shift is never so small that the next pass would look past the floor, into rounding. */
-    double shift = fmax(2 * self->noise, fmin(hessian_floor(self) / self->b->depth / 16, 0x1p-6));
-    bool clear = factor_shifted(self, mean, -4 * self->noise);
-    self->indefinite = false;
-    if (!clear && factor_shifted(self, mean, shift))
-        return false;
-    clear = clear || (!has_rows(self) && is_upwards_where_free(self, mean));
-    if (!clear)
-        turn_upwards(self, mean, shift);
-    for (double more = 0; !factor_shifted(self, mean, more);)
-        more = fmax(2 * more, shift);
-    return clear || self->indefinite;
-}
-
 static bool take_pass(hessian *self, const int64_t *sums)
 {
     size_t n = self->b->dimension;
     double *mean = base_alloc(n * n, sizeof(double));
     take_mean(self, sums, mean);
-    bool enough = factor_mean(self, mean);
+    definite found = {.b = self->b,
+                      .noise = self->noise,
+                      .floor = hessian_floor(self),
+                      .convex = has_rows(self) || self->request.stand_in,
+                      .held = self->request.held,
+                      .factor = self->update,
+                      .downhill = self->downhill};
+    bool enough = definite_factor(&found, mean);
+    self->indefinite = found.indefinite;
     free(mean);
     for (size_t k = 0; k < n; k++)
         self->shaken |= self->update[k * n + k] < 0.25 || self->update[k * n + k] > 4;

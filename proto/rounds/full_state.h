@@ -23,6 +23,7 @@ struct full_step {
     bool plain;      /* no local solve: x = z, which makes the round Newton's method */
     bool refresh;    /* the Hessians are due */
     bool stretch;    /* a longer step is worth trying */
+    bool precise;    /* rounding is in the way, so rows sum their gradient in twice the precision */
     bool unverified; /* the last step passed the stop test, but for the rows */
     double caution;  /* see qudrc_derivatives */
     double bend;     /* since the Hessians were taken */

@@ -103,7 +103,7 @@ static void form_y(rounds *self)
     size_t n = loop->problem->dimension;
     aladin_whitened_distance(loop, loop->x, loop->z);
     memcpy(loop->step, loop->scratch, n * sizeof(double));
-    bool from_rows = hessian_needs_rows(&loop->curvature);
+    bool from_rows = self->full_step->precise || hessian_needs_rows(&loop->curvature);
     for (size_t j = 0; j < n; j++)
         loop->descent[j] =
             !from_rows ? self->full_step->descent[j]
@@ -294,10 +294,7 @@ static void take_first_metric(rounds *self)
     const aladin *loop = &self->loop;
     if (!advance_metric(self))
         return;
-    bool elsewhere = loop->cluster.rows
-                         ? loop->cluster.warm || loop->problem->bounded || self->round > 0
-                         : self->round == 0;
-    state->refresh = !loop->cluster.quadratic && elsewhere;
+    state->refresh = plan_first_refresh(self);
     if (self->round > 0 && plan_is_kinked(loop))
         state->caution = PLAN_LEAST_CAUTION;
     if (self->round > 0 && !loop->cluster.smooth)

@@ -11,7 +11,8 @@ enum {
     LONG_ROUNDS = 8,
 };
 
-#define NEAR 0x1p16 /* times the tolerance: from here on, a local solve would add nothing */
+#define NEAR 0x1p16    /* times the tolerance: from here on, a local solve would add nothing */
+#define SHALLOW 0x1p-8 /* a depth (metric.h) that costs digits */
 #define STALE_BEND 0.125
 #define LONG_BEND 16.0 /* after LONG_ROUNDS, the mark of a long way down a tail of the loss */
 
@@ -23,6 +24,17 @@ bool plan_is_kinked(const aladin *loop)
 static bool is_penalised(const aladin *loop)
 {
     return loop->problem->problem->l1 > 0 || loop->problem->problem->l2 > 0;
+}
+
+bool plan_first_refresh(const rounds *self)
+{
+    const aladin *loop = &self->loop;
+    /* The last pass lost as many bits as it gained in depth, and a second gets them back. */
+    if (loop->cluster.quadratic)
+        return loop->problem->dimension <= FEW_VARIABLES && loop->b.depth < SHALLOW;
+    if (loop->cluster.rows)
+        return loop->cluster.warm || loop->problem->bounded || self->round > 0;
+    return self->round == 0;
 }
 
 int plan_hessian_bits(const rounds *self, bool anew)
@@ -100,6 +112,11 @@ void plan_next_round(rounds *self, guard_findings found, double moved)
                      : state->unverified && found.rows_settled
                          ? PLAN_LEAST_CAUTION
                          : fmax(state->caution / 8, PLAN_LEAST_CAUTION);
+    bool late =
+        loop->cluster.quadratic && state->rounds >= 2 && loop->problem->dimension <= FEW_VARIABLES;
+    state->precise |= loop->cluster.rows && !state->unverified && self->solver->tolerance > 0 &&
+                      loop->b.depth < SHALLOW &&
+                      (late || (state->test.noise > 0 && state->test.noise < 0x1p-16));
     state->stretch =
         loop->cluster.rows && !shortened && found.bend >= LONG_BEND && state->rounds >= LONG_ROUNDS;
     /* A Hessian taken at x is as much further off as x was. */

@@ -10,6 +10,8 @@
 
 bool plan_is_kinked(const aladin *loop);
 
+/* Whether the first round needs Hessians other than those of the first metric. */
+bool plan_first_refresh(const rounds *self);
 int plan_hessian_bits(const rounds *self, bool anew);
 /* Sets the level of y, and forgets what is counted if that no longer helps. */
 void plan_level(rounds *self);

@@ -24,7 +24,8 @@ void stop_init(stop_test *self, size_t dimension)
     free(self->last_step);
     *self = (stop_test){.dimension = dimension,
                         .last_step = base_alloc(2 * dimension, sizeof(double)),
-                        .shortest = INFINITY};
+                        .shortest = INFINITY,
+                        .at_rounding = INFINITY};
     self->marked_z = self->last_step + dimension;
 }
 
@@ -132,6 +133,12 @@ rounds_verdict stop_judge(stop_test *self, const rounds *cluster, const stop_ste
     self->noise = stalled && sizes.size > 0 ? self->longest / sizes.size : 0;
     rounds_verdict verdict = verdict_of(self, cluster, sizes);
     double tolerance = cluster->solver->tolerance;
+    /* Rounding is only estimated, so it counts once a further step has brought little. */
+    double excess = fmin(sizes.excess, 0x1p500);
+    bool gains = excess < self->at_rounding / 8;
+    self->at_rounding = verdict == VERDICT_AT_ROUNDING ? excess : INFINITY;
+    if (verdict == VERDICT_AT_ROUNDING && gains)
+        return VERDICT_NOT_YET;
     if (verdict != VERDICT_NOT_YET || !stalled || tolerance == 0)
         return verdict;
     /* Gradients are exact but for rounding. How exact a cost's own local solve is, is not known. */

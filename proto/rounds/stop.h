@@ -25,6 +25,8 @@ typedef struct {
     double *marked_z;         /* z when the steps last halved */
     double shortest, longest; /* since then, scaled */
     unsigned stalls;
+    double
+        at_rounding; /* if the last step was, its excess over the tolerance; otherwise INFINITY */
     /* Of the last step: */
     double excess; /* the largest ratio of an entry's error to what it is allowed */
     double level;  /* one that is fine enough to pass */

@@ -43,18 +43,19 @@ END_TEST
 /* y = 1 + 2t + 3t^2 + ... in whole numbers, which doubles hold exactly. */
 START_TEST(a_polynomial_in_the_year_keeps_six_digits)
 {
-    size_t degree = 3 + (size_t)_i % 2 * 5, first = _i % 2 ? 20 : 1990;
+    size_t degree = 3 + (size_t)_i % 3 * 2, first = (size_t[]){1990, 0, 20}[_i % 3];
+    double scatter = degree == 5 ? 123456789 : 1;
     pooled data = pooled_new(CONFIG_LEAST_SQUARES, 36, degree);
     for (size_t i = 0; i < data.rows; i++) {
         double *row = pooled_row(&data, i), year = (double)(first + i - i % 2);
-        row[degree] = i % 2 ? 0 : 2; /* each year twice, one above the curve and one below */
+        row[degree] = 1 + (i % 2 ? -scatter : scatter); /* each year twice, around the curve */
         for (size_t j = 0; j < degree; j++) {
             row[j] = j ? row[j - 1] * year : year;
             row[degree] += (double)(j + 2) * row[j];
         }
     }
     fit_init(sandbox_write(sandbox_path("all.csv"), pooled_text(&data)), 3, true, "");
-    const json_t *result = fit_simulate(0, steps[_i / 2]);
+    const json_t *result = fit_simulate(0, steps[_i / 3]);
     for (size_t j = 0; j <= degree; j++)
         ck_assert_double_eq_tol(fit_entry(result, j) / (j < degree ? (double)j + 2 : 1), 1, 1e-6);
     free(data.cells);
@@ -263,7 +264,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("true answers", &tests);
     tcase_add_loop_test(tests, offsets_and_dependent_columns_cost_no_digit, 0,
                         2 * BASE_COUNT(hard));
-    tcase_add_loop_test(tests, a_polynomial_in_the_year_keeps_six_digits, 0, 4);
+    tcase_add_loop_test(tests, a_polynomial_in_the_year_keeps_six_digits, 0, 6);
     tcase_add_loop_test(tests, the_column_that_separates_is_named, 0, 4);
     tcase_add_loop_test(tests, one_class_is_said_at_once, 0, 2);
     tcase_add_loop_test(tests, dependent_columns_are_named_whatever_the_metric, 0, 3);

@@ -47,6 +47,24 @@ double vector_distance(const double *a, const double *b, size_t n)
     return size;
 }
 
+static int compare(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+double vector_median_size(const double *v, size_t n)
+{
+    double *sizes = base_alloc(n, sizeof(double));
+    size_t count = 0;
+    for (size_t j = 0; j < n; j++)
+        if (fabs(v[j]) > 0)
+            sizes[count++] = fabs(v[j]);
+    qsort(sizes, count, sizeof(double), compare);
+    double median = count ? sizes[(count - 1) / 2] : 0;
+    free(sizes);
+    return median;
+}
+
 double cholesky_row(double *matrix, size_t n, size_t j)
 {
     double *row = matrix + j * n;

@@ -30,5 +30,7 @@ void vector_add(double *restrict to, double times, const double *restrict v, siz
 /* The largest entry's size, and the largest difference's. NaN counts as infinite. */
 double vector_size(const double *v, size_t n);
 double vector_distance(const double *a, const double *b, size_t n);
+/* The lower median of the sizes of the entries that are not zero, or 0. */
+double vector_median_size(const double *v, size_t n);
 
 #endif

@@ -96,23 +96,13 @@ rounds_verdict residuals_claim(const residuals *self, const qudrc_solver *solver
                                                                  : VERDICT_NOT_YET;
 }
 
-static int compare(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 /* The least of the entries that are not zero, so that a large one hides no error in the others. */
 static double least_entry(const double *z, size_t n)
 {
-    double *sizes = base_alloc(n, sizeof(double));
-    size_t count = 0;
+    double median = vector_median_size(z, n), least = median;
     for (size_t j = 0; j < n; j++)
-        if (z[j] != 0)
-            sizes[count++] = fabs(z[j]);
-    qsort(sizes, count, sizeof(double), compare);
-    double least = count ? fmax(sizes[0], MINOR * sizes[(count - 1) / 2]) : 0;
-    free(sizes);
-    return least;
+        least = z[j] != 0 ? fmin(least, fabs(z[j])) : least;
+    return fmax(least, MINOR * median);
 }
 
 rounds_verdict residuals_judge(const residuals *self, const qudrc_solver *solver,
@@ -129,6 +119,8 @@ rounds_verdict residuals_judge(const residuals *self, const qudrc_solver *solver
         return is_at_floor(solver, round, way, self->gradient_scale) ? VERDICT_AT_FLOOR
                                                                      : VERDICT_NOT_YET;
     bool still = self->stalled || (round->residual == 0 && round->gradient == 0);
-    return still && round->residual <= solver->tolerance * size + rounding ? VERDICT_UNBOUNDED_ERROR
-                                                                           : VERDICT_NOT_YET;
+    double usual = fmin(size, vector_median_size(z, self->dimension) / MINOR);
+    return still && round->residual <= solver->tolerance * usual + rounding
+               ? VERDICT_UNBOUNDED_ERROR
+               : VERDICT_NOT_YET;
 }

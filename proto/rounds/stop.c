@@ -125,6 +125,17 @@ static bool has_stalled(stop_test *self, const stop_step *step, double length)
            scaled_distance(step, n, step->z, self->marked_z) <= 1.5 * self->longest;
 }
 
+/* z's scaled size, but not that of one entry that dwarfs both the others and the gradients. */
+static double usual_size(const stop_step *step, size_t n, scales sizes)
+{
+    double *scaled = base_alloc(n, sizeof(double));
+    for (size_t j = 0; j < n; j++)
+        scaled[j] = step->z[j] * sqrt(step->diagonal[j]);
+    double usual = fmax(vector_median_size(scaled, n) / MINOR, step->gradient);
+    free(scaled);
+    return fmin(usual, sizes.size);
+}
+
 rounds_verdict stop_judge(stop_test *self, const rounds *cluster, const stop_step *step)
 {
     scales sizes = judge_entries(self, cluster, step, true);
@@ -142,9 +153,10 @@ rounds_verdict stop_judge(stop_test *self, const rounds *cluster, const stop_ste
     if (verdict != VERDICT_NOT_YET || !stalled || tolerance == 0)
         return verdict;
     /* Gradients are exact but for rounding. How exact a cost's own local solve is, is not known. */
-    double share =
-        cluster->loop.cluster.smooth ? fmin(tolerance, 0x1p-44 / step->depth) : tolerance;
-    return self->longest <= fmax(share, 0x1p-40) * sizes.size + 0x1p-38 * step->gradient
+    double noise = tolerance * usual_size(step, self->dimension, sizes);
+    if (cluster->loop.cluster.smooth)
+        noise = fmin(noise, 0x1p-44 / step->depth * sizes.size);
+    return self->longest <= noise + 0x1p-40 * sizes.size + 0x1p-38 * step->gradient
                ? VERDICT_AT_NOISE
                : VERDICT_NOT_YET;
 }

@@ -1,8 +1,15 @@
 #include "daemon/dataset/assumed.h"
 
+#include "daemon/text/number.h"
+
 #include <math.h>
 
-enum { ROWS_TO_SUSPECT_COUNTER = 20, MOST_CLASS_CODES = 10, ROWS_A_CLASS = 3 };
+enum {
+    ROWS_TO_SUSPECT_COUNTER = 20,
+    MOST_CLASS_CODES = 10,
+    ROWS_A_CLASS = 3,
+    LEVELS_TO_SUSPECT_UNITS = 4
+};
 
 static bool counts_rows(const table *from, size_t column)
 {
@@ -23,6 +30,54 @@ static bool is_whole(const table *from, size_t column)
     return from->rows > 0;
 }
 
+/* The unit of a level such as "39.1 mm", or NULL. */
+static const char *unit_of(const char *level)
+{
+    double value = 0;
+    const char *end = number_scan(level, strchr(level, ',') ? ',' : '.', &value);
+    return end && *end && !strpbrk(end, "0123456789") ? end + strspn(end, " ") : NULL;
+}
+
+static bool are_quantities(const text_list *texts)
+{
+    const char *first = texts->count >= LEVELS_TO_SUSPECT_UNITS ? unit_of(texts->items[0]) : NULL;
+    for (size_t k = 1; first && k < texts->count; k++)
+        if (!unit_of(texts->items[k]) || !text_same(unit_of(texts->items[k]), first))
+            return false;
+    return first != NULL;
+}
+
+/* In lower case, with no spaces, and no full stop or the like but before a digit. */
+static char *skeleton_of(const char *level)
+{
+    char *skeleton = text_fold(level), *out = skeleton;
+    for (const char *c = skeleton; *c; c++)
+        if (*c != ' ' && (!strchr("._'", *c) || (c[1] >= '0' && c[1] <= '9')))
+            *out++ = *c;
+    *out = '\0';
+    return skeleton;
+}
+
+static void assume_of_levels(const char *path, const char *name, const levels *found)
+{
+    const text_list *spellings = &found->spellings;
+    if (found->numbers || are_quantities(spellings))
+        text_warn("%s: column \"%s\" has numbers %s, and is read as a category: if it is one, set "
+                  "cost.categorical = %s",
+                  path, name, found->numbers ? "among its text" : "with a unit", name);
+    table_texts seen = {0};
+    for (size_t k = 0; k == seen.count && k < spellings->count; k++) {
+        char *skeleton = skeleton_of(spellings->items[k]);
+        size_t first = table_texts_add(&seen, skeleton);
+        if (first < k)
+            text_warn("%s: \"%.40s\" and \"%.40s\" are two levels of column \"%s\": if they are "
+                      "one, spell them alike",
+                      path, spellings->items[first], spellings->items[k], name);
+        free(skeleton);
+    }
+    table_texts_free(&seen);
+}
+
 static void assume_of_column(const table *from, size_t column, const survey *kinds,
                              const choice *chosen, const config_cost *settings)
 {
@@ -38,10 +93,8 @@ static void assume_of_column(const table *from, size_t column, const survey *kin
         text_warn("%s: \"%s\" looks like an id, and is used as a feature: if it is one, set "
                   "cost.ignore = %s",
                   from->path, name, name);
-    else if (kind && kind->coded && kind->found.numbers && !chosen->categorical[column])
-        text_warn("%s: column \"%s\" has numbers among its text, and is read as a category: if it "
-                  "is one, set cost.categorical = %s",
-                  from->path, name, name);
+    else if (kind && kind->coded && !chosen->categorical[column])
+        assume_of_levels(from->path, name, &kind->found);
     free(name);
 }
 

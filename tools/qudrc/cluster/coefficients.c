@@ -89,7 +89,8 @@ static void print_heading(const json_t *report)
     print_text("", emit_get_text(cost, "type"));
     print_text(" fit of ", emit_get_text(cost, "target"));
     print_text(" fit of column ", emit_get_text(cost, "target_column"));
-    print_text(", positive label ", emit_get_text(cost, "positive"));
+    const char *written = emit_get_text(cost, "positive_as_written");
+    print_text(", positive label ", *written ? written : emit_get_text(cost, "positive"));
     print_text(", against class ", emit_get_text(cost, "reference"));
     print_text(", weights ", emit_get_text(cost, "weights"));
     print_text(", offset ", emit_get_text(cost, "offset"));

@@ -1,9 +1,9 @@
 /* The sum of a loss over a table's rows, as a cost. */
-#ifndef QUDRC_COST_REGRESSION_H
-#define QUDRC_COST_REGRESSION_H
+#ifndef QUDRC_REGRESSION_H
+#define QUDRC_REGRESSION_H
 
-#include "daemon/cost/rows.h"
 #include "daemon/minimise/newton.h"
+#include "daemon/regression/rows.h"
 
 typedef struct {
     const config_cost *kind;

@@ -1,4 +1,4 @@
-#include "daemon/cost/loss.h"
+#include "daemon/regression/loss.h"
 
 #include <math.h>
 

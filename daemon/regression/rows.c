@@ -1,7 +1,7 @@
-#include "daemon/cost/rows.h"
+#include "daemon/regression/rows.h"
 
-#include "daemon/cost/long_sum.h"
 #include "daemon/minimise/matrix.h"
+#include "daemon/regression/long_sum.h"
 
 #include <cblas.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "daemon/cost/sparse_rows.h"
+#include "daemon/regression/sparse_rows.h"
 
 #include <math.h>
 

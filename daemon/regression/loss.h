@@ -1,6 +1,6 @@
 /* The loss of one row, as a function of its prediction a'z. */
-#ifndef QUDRC_COST_LOSS_H
-#define QUDRC_COST_LOSS_H
+#ifndef QUDRC_REGRESSION_LOSS_H
+#define QUDRC_REGRESSION_LOSS_H
 
 #include "daemon/config/config.h"
 

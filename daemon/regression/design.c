@@ -1,4 +1,4 @@
-#include "daemon/cost/design.h"
+#include "daemon/regression/design.h"
 
 #include <cblas.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 /* Sums of products in twice the precision. */
-#ifndef QUDRC_COST_LONG_SUM_H
-#define QUDRC_COST_LONG_SUM_H
+#ifndef QUDRC_REGRESSION_LONG_SUM_H
+#define QUDRC_REGRESSION_LONG_SUM_H
 
 #include <stddef.h>
 

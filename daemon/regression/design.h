@@ -1,10 +1,10 @@
 /* A regression's rows. Each pass takes them in blocks that stay in the cache, so the table is read
  * from memory once. */
-#ifndef QUDRC_COST_DESIGN_H
-#define QUDRC_COST_DESIGN_H
+#ifndef QUDRC_REGRESSION_DESIGN_H
+#define QUDRC_REGRESSION_DESIGN_H
 
-#include "daemon/cost/loss.h"
-#include "daemon/cost/sparse_rows.h"
+#include "daemon/regression/loss.h"
+#include "daemon/regression/sparse_rows.h"
 
 enum { DESIGN_BLOCK_ROWS = LOSS_BLOCK_ROWS };
 

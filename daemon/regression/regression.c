@@ -1,8 +1,8 @@
-#include "daemon/cost/regression.h"
+#include "daemon/regression/regression.h"
 
-#include "daemon/cost/multinomial.h"
 #include "daemon/minimise/matrix.h"
 #include "daemon/minimise/quasi_newton.h"
+#include "daemon/regression/multinomial.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* The passes over a regression's rows. qudrc_derivatives and qudrc_rows say what each is for. */
-#ifndef QUDRC_COST_ROWS_H
-#define QUDRC_COST_ROWS_H
+#ifndef QUDRC_REGRESSION_ROWS_H
+#define QUDRC_REGRESSION_ROWS_H
 
-#include "daemon/cost/design.h"
+#include "daemon/regression/design.h"
 
 typedef struct {
     double (*evaluate)(const design *data, const double *x, double *gradient);

@@ -1,4 +1,4 @@
-#include "daemon/cost/long_sum.h"
+#include "daemon/regression/long_sum.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 /* A dataset's rows as they were read, in which most variables are zero: a category is one code a
  * row, and a LIBSVM row lists its entries. design.h says what each function does. */
-#ifndef QUDRC_COST_SPARSE_ROWS_H
-#define QUDRC_COST_SPARSE_ROWS_H
+#ifndef QUDRC_REGRESSION_SPARSE_ROWS_H
+#define QUDRC_REGRESSION_SPARSE_ROWS_H
 
 #include "daemon/dataset/coding.h"
 

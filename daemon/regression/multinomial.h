@@ -3,10 +3,10 @@
  *
  * Without a reference, adding the same to all intercepts changes no row's loss. The cost then has a
  * further term, (pin'z)^2 / 2, which makes their sum 0. */
-#ifndef QUDRC_COST_MULTINOMIAL_H
-#define QUDRC_COST_MULTINOMIAL_H
+#ifndef QUDRC_REGRESSION_MULTINOMIAL_H
+#define QUDRC_REGRESSION_MULTINOMIAL_H
 
-#include "daemon/cost/rows.h"
+#include "daemon/regression/rows.h"
 
 extern const rows_passes multinomial_passes;
 

@@ -129,8 +129,9 @@ def measure(
     return Measured(line, seconds, cpu_seconds, bytes_sent() - bytes_before)
 
 
-def resident_bytes_of_children(parent: int) -> dict[int, int]:
-    """By pid. A process that ends meanwhile is left out."""
+def resident_bytes_of_children(parent: int, peak: bool = False) -> dict[int, int]:
+    """By pid: now, or the most so far. A process that ends meanwhile is left out."""
+    field = "VmHWM" if peak else "VmRSS"
     resident = {}
     for status in Path("/proc").glob("[0-9]*/status"):
         try:
@@ -138,8 +139,8 @@ def resident_bytes_of_children(parent: int) -> dict[int, int]:
         except OSError:
             continue
         fields = dict(line.split(":", 1) for line in lines)
-        if int(fields["PPid"]) == parent and "VmRSS" in fields:
-            resident[int(fields["Pid"])] = int(fields["VmRSS"].split()[0]) * 1024
+        if int(fields["PPid"]) == parent and field in fields:
+            resident[int(fields["Pid"])] = int(fields[field].split()[0]) * 1024
     return resident
 
 

@@ -41,7 +41,7 @@ def recall(folder: Path, name: str, seeds: int) -> report.Section:
 def main() -> int:
     system.isolate()  # first, because NumPy starts threads
     from bench.cluster import Bench
-    from bench.sections import logistic, masks, network, size, speed, traffic
+    from bench.sections import logistic, masks, narrow, network, size, speed, traffic
 
     sections = {
         "bytes": traffic.paper,
@@ -51,6 +51,8 @@ def main() -> int:
         "cpu": speed.per_datagram,
         "loss": network.loss,
         "shaped": network.shaped,
+        "narrow": narrow.simulated,
+        "tbf": narrow.behind_tbf,
         "memory": size.memory,
         "scale": size.scale,
         "long": size.long_vectors,

@@ -64,12 +64,13 @@ uint32_t census_token(const census_record *record, uint32_t link)
     return (uint32_t)base_mix(record->id + ((uint64_t)record->generation << LINK_BITS | link));
 }
 
-void census_claim(census *self, const uint32_t *tokens, uint32_t count, uint32_t peers)
+void census_claim(census *self, const uint32_t *tokens, uint32_t count, bool late, uint32_t peers)
 {
     census_record *own = self->own;
     if (count == own->claim_count && memcmp(tokens, own->claims, count * sizeof *tokens) == 0)
         return;
     own->version++;
+    own->late = late;
     own->peers = peers;
     revise(self, own, tokens, count);
 }
@@ -111,8 +112,9 @@ void census_give_notice(census *self, census_notice notice, const char *reason)
 
 void census_write(const census_record *record, base_buffer *out)
 {
-    int64_t fields[] = {(int64_t)record->id, record->version, record->generation,
-                        record->out_count,   record->peers,   record->claim_count};
+    int64_t fields[] = {(int64_t)record->id, record->version,
+                        record->generation,  record->out_count,
+                        record->peers,       2 * record->claim_count + record->late};
     wire_put_vector(out, fields, BASE_COUNT(fields));
     for (uint32_t i = 0; i < record->claim_count; i++)
         wire_put(out, record->claims[i]);
@@ -137,7 +139,8 @@ bool census_read(census *self, wire_reader *reader, uint64_t now_us)
     uint32_t generation = (uint32_t)wire_get_between(reader, 1, UINT32_MAX);
     uint32_t out_count = (uint32_t)wire_get_between(reader, 1, QUDRC_MAX_DEGREE);
     uint32_t peers = (uint32_t)wire_get_between(reader, 0, QUDRC_MAX_NODES);
-    uint32_t claim_count = (uint32_t)wire_get_between(reader, 0, QUDRC_MAX_DEGREE);
+    uint32_t count_and_late = (uint32_t)wire_get_between(reader, 0, 2 * QUDRC_MAX_DEGREE + 1);
+    uint32_t claim_count = count_and_late / 2;
     uint32_t claims[QUDRC_MAX_DEGREE];
     for (uint32_t i = 0; i < claim_count; i++)
         claims[i] = (uint32_t)wire_get_between(reader, 0, UINT32_MAX);
@@ -161,6 +164,7 @@ bool census_read(census *self, wire_reader *reader, uint64_t now_us)
     record->generation = generation;
     record->out_count = out_count;
     record->peers = peers;
+    record->late = count_and_late % 2;
     record->stored_us = now_us;
     memcpy(record->name, name, name_size);
     record->name[name_size] = '\0';

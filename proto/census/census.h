@@ -25,6 +25,7 @@ typedef struct {
     uint32_t generation; /* a new one changes the node's tokens, and so the epoch */
     uint32_t out_count;
     uint32_t peers; /* the size of the whole cluster that the node last knew, or 0 */
+    bool late;      /* it missed the first datagrams of some link that it claims */
     uint32_t claim_count;
     uint32_t *claims;
     char name[QUDRC_MAX_NAME + 1];
@@ -69,7 +70,7 @@ void census_free(census *self);
 uint32_t census_token(const census_record *record, uint32_t link);
 
 /* Changes of this node's own record. */
-void census_claim(census *self, const uint32_t *tokens, uint32_t count, uint32_t peers);
+void census_claim(census *self, const uint32_t *tokens, uint32_t count, bool late, uint32_t peers);
 void census_renew(census *self, const char *name, uint32_t out_count, uint32_t peers);
 /* A long reason is cut. */
 void census_give_notice(census *self, census_notice notice, const char *reason);

@@ -127,9 +127,14 @@ static void spread_on(gossip *self, uint32_t link, graph_tree *paths)
     const census *table = self->table;
     gossip_link *state = &self->links[link];
     uint32_t edge = table->view.own_edges[link];
-    uint64_t neighbour = edge == GRAPH_NONE ? 0 : table->records[table->claims.edges[edge].to]->id;
+    const census_record *claimer =
+        edge == GRAPH_NONE ? NULL : table->records[table->claims.edges[edge].to];
+    uint64_t neighbour = claimer ? claimer->id : 0;
     /* What went out before the neighbour was known may have gone out before it was up. */
-    for (size_t i = 0; neighbour && neighbour != state->neighbour && i < table->count; i++)
+    bool missed =
+        claimer && neighbour != state->neighbour && (claimer->late || state->had_neighbour);
+    state->had_neighbour |= claimer != NULL;
+    for (size_t i = 0; missed && i < table->count; i++)
         mark(table->records[i]->passed_on, link, false);
     state->neighbour = neighbour;
     state->beats = 0;

@@ -41,7 +41,8 @@ typedef enum {
 } gossip_need;
 
 typedef struct {
-    uint64_t neighbour;   /* the id of its claimer, or 0 */
+    uint64_t neighbour; /* the id of its claimer, or 0 */
+    bool had_neighbour;
     uint64_t promised_us; /* in its last greeting */
     unsigned beats;       /* greetings without records since the last news */
     unsigned copies;      /* of the records that it is owed; 0 if it is owed none */

@@ -63,6 +63,9 @@ static double overflow_pace_us(congestion *self, const conditions *cluster,
  * passes that only by small steps, which grow while they meet none. */
 static double next_pace_us(congestion *self, double now_pace_us, const congestion_report *report)
 {
+    /* A lag that has not yet been confirmed as a rate is no reason to speed up. */
+    if (report->byte_us == 0 && report->lag_us > FULL * now_pace_us / 4 + 2 * TIMER_US)
+        return now_pace_us;
     if (report->byte_us > 0 && report->lag_us > 2 * FULL * report->byte_us + 2 * TIMER_US) {
         self->growth = FIRST_GROWTH;
         return DRAIN * report->byte_us;
@@ -74,7 +77,7 @@ static double next_pace_us(congestion *self, double now_pace_us, const congestio
     if (!self->held_back)
         return now_pace_us;
     double faster_us = fmax(now_pace_us / (1 + self->growth), report->byte_us / (1 + FIRST_GROWTH));
-    self->growth = fmin(1.5 * self->growth, MOST_GROWTH);
+    self->growth = fmin(2 * self->growth, MOST_GROWTH);
     return faster_us;
 }
 
@@ -83,7 +86,6 @@ static void record(congestion *self, const congestion_report *report, uint64_t n
     double sample_us = (double)report->round_trip_us, span_us = (double)now_us - self->reported_us;
     if (sample_us > 0)
         self->round_trip_us += (sample_us - self->round_trip_us) * (self->round_trip_us ? 0.25 : 1);
-    self->delivered_bytes += (double)report->arrived_bytes;
     if (self->reported && span_us < self->round_trip_us + TIMER_US) {
         self->last = *report;
         return;
@@ -101,6 +103,8 @@ void congestion_receipt(congestion *self, const conditions *cluster,
                         const congestion_report *report, uint64_t now_us)
 {
     record(self, report, now_us);
+    /* Where some link is slow, one that looks fast may only have had a full token bucket. */
+    self->earned_bytes += (cluster->slowness ? 1 : WINDOW_GROWTH) * (double)report->arrived_bytes;
     double before_us = pace_us(self, cluster);
     double overflow_us = overflow_pace_us(self, cluster, report, now_us);
     double after_us = next_pace_us(self, before_us, report);
@@ -131,7 +135,7 @@ size_t congestion_window(const congestion *self, uint32_t return_hops)
     double window = 2 * least_poll_bytes(return_hops);
     if (self->byte_us > 0)
         window += fmin(2 * (self->round_trip_us + TIMER_US) / self->byte_us,
-                       fmin(WINDOW_GROWTH * self->delivered_bytes, 1e9));
+                       fmin(self->earned_bytes, 1e9));
     return (size_t)window;
 }
 

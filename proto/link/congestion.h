@@ -23,7 +23,8 @@ typedef struct {
     double paid_us; /* when all that was sent will have left at that pace */
     bool held_back; /* since the last receipt */
     double growth;  /* of the pace, at the next receipt that shows room; 0 is no limit */
-    double round_trip_us, delivered_bytes;
+    double round_trip_us;
+    double earned_bytes; /* by what has arrived: the most that the window may have grown */
     double arrived_bytes, lost_bytes, sampled_us; /* towards the next look at the loss */
     unsigned overflows;                           /* such looks in a row that found too much */
 

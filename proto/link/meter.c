@@ -7,6 +7,8 @@
 #define FIRST_DOUBT_US (30.0 * MILLISECOND)
 #define MAX_SPREAD_US (10.0 * SECOND)
 #define SKIP_MARGIN_US (50.0 * MILLISECOND)
+#define STALL_US (5.0 * MILLISECOND)
+#define BUCKET_BYTES 3000.0
 #define CLOCK_DRIFT 0x1p-10 /* more than any two clocks differ by */
 #define BURST_MEMORY_US (120 * SECOND)
 #define RATE_MEMORY_US (60 * SECOND)
@@ -118,6 +120,24 @@ double meter_queue_us(const meter *self, double spread_us)
     return fmax(self->lag_us - spread_us - STAMP_ERROR_US, 0);
 }
 
+/* Two things mislead. One long delay may be a host's stall, so it counts only after another like
+ * it. And a token bucket lets a few datagrams through at once after a rest, however slow it is. */
+static void add_sample(meter *self, double bytes, double busy_us, double gap_us)
+{
+    double byte_us = meter_byte_us(self), last_byte_us = self->last_byte_us;
+    if (byte_us > 0)
+        self->bucket = fmin(self->bucket + fmax(gap_us / byte_us - 2 * bytes, 0), BUCKET_BYTES);
+    bool from_bucket = self->bucket >= bytes && busy_us < byte_us * bytes / 2;
+    self->bucket = fmax(self->bucket - bytes, 0);
+    if (!from_bucket && (busy_us > 0 || gap_us == 0))
+        self->last_byte_us = busy_us / bytes;
+    if (busy_us > fmax(STALL_US, 4 * last_byte_us * bytes))
+        return;
+    double weight = from_bucket ? 0.25 : 1, kept = 1 - weight * bytes / RECENT_BYTES;
+    self->busy_us = kept * self->busy_us + weight * busy_us;
+    self->work = kept * self->work + weight * bytes;
+}
+
 /* Returns whether the datagram had to wait for the one before it. */
 static bool time_arrival(meter *self, const meter_arrival *arrival, double spread_us)
 {
@@ -137,9 +157,7 @@ static bool time_arrival(meter *self, const meter_arrival *arrival, double sprea
         self->lag_us /= 2; /* the path itself may have become longer */
         return false;
     }
-    double bytes = (double)(arrival->size + WIRE_IP_BYTES), kept = 1 - bytes / RECENT_BYTES;
-    self->busy_us = kept * self->busy_us + (queued ? gap_us : queue_us);
-    self->work = kept * self->work + bytes;
+    add_sample(self, (double)(arrival->size + WIRE_IP_BYTES), queued ? gap_us : queue_us, gap_us);
     self->sampled_us = arrival->now_us;
     return queued;
 }

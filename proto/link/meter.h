@@ -45,6 +45,8 @@ typedef struct {
     double lag_us;        /* likewise */
     uint64_t stamped_us;  /* when it came */
     double busy_us, work; /* recent sums: the time that the link was busy, and for how many bytes */
+    double last_byte_us;  /* by the last sample that showed a delay */
+    double bucket;        /* the bytes that a token bucket of this rate might hold */
     uint64_t sampled_us;
 } meter;
 

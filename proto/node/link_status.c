@@ -54,22 +54,19 @@ static double kilobits_per_second(double byte_us)
     return 8e3 / byte_us;
 }
 
-static bool hears_other_version(const qudrc_node *node, uint64_t now_us)
+bool link_status_explain_version(const qudrc_node *node, uint64_t now_us, base_buffer *out)
 {
-    return node->other_version && now_us < node->other_version_us + VERSION_MEMORY_US;
-}
-
-static void explain_version(const qudrc_node *node, base_buffer *out)
-{
+    if (!node->other_version || now_us >= node->other_version_us + VERSION_MEMORY_US)
+        return false;
     base_printf(out,
                 "a neighbour speaks wire version %u under this cluster's key, and this node "
                 "version %d: %s must be upgraded",
                 node->other_version, WIRE_VERSION,
                 node->other_version < WIRE_VERSION ? "that neighbour" : "this node");
+    return true;
 }
 
-/* Returns whether there is a slow link to speak of. */
-static bool explain_slowest(const qudrc_node *node, base_buffer *out)
+bool link_status_explain_slowest(const qudrc_node *node, base_buffer *out)
 {
     const conditions *seen = &node->out.seen;
     if (conditions_beat_us(seen) == CONDITIONS_BEAT_US)
@@ -77,15 +74,6 @@ static bool explain_slowest(const qudrc_node *node, base_buffer *out)
     base_printf(out, "; the cluster has a slow link, of about %.3g kbit/s",
                 kilobits_per_second((double)conditions_time_us(seen, 1e3) / 1e3));
     return true;
-}
-
-void link_status_explain_census(const qudrc_node *node, uint64_t now_us, base_buffer *out)
-{
-    if (hears_other_version(node, now_us)) {
-        base_printf(out, "; ");
-        explain_version(node, out);
-    }
-    explain_slowest(node, out);
 }
 
 /* The time that the link needs for the pieces that it has yet to deliver. */
@@ -146,7 +134,7 @@ void link_status_explain_frame(const qudrc_node *node, uint64_t now_us, base_buf
     if (byte_us * QUDRC_MAX_DATAGRAM > NOTABLE_WAIT_US / 10)
         base_printf(out, ", whose link to %s is slow: %.3g kbit/s", node->options.name,
                     kilobits_per_second(byte_us));
-    else if (!explain_slowest(node, out) && now_us >= node->active_us + STUCK_US)
+    else if (!link_status_explain_slowest(node, out) && now_us >= node->active_us + STUCK_US)
         base_printf(out, ", although all nodes are up: see what that node waits for");
 }
 
@@ -155,9 +143,9 @@ void link_status_warn(qudrc_node *node, uint64_t now_us)
     base_buffer text = {0};
     const outflow *worst =
         node->current && !node->current->warned_slow ? furthest_behind(node) : NULL;
-    if (hears_other_version(node, now_us) && node->other_version_us >= node->version_warning_us) {
+    if (node->other_version_us >= node->version_warning_us &&
+        link_status_explain_version(node, now_us, &text)) {
         node->version_warning_us = now_us + VERSION_MEMORY_US;
-        explain_version(node, &text);
     } else if (worst && backlog_us(node, worst) >= LONG_WAIT_US) {
         node->current->warned_slow = true;
         explain_backlog(node, worst, &text);

@@ -6,8 +6,10 @@
 
 void link_status_describe(const qudrc_node *node, uint64_t now_us, qudrc_status *status);
 
-/* Adds clauses, each after "; ", to the reasons why there is no epoch. */
-void link_status_explain_census(const qudrc_node *node, uint64_t now_us, base_buffer *out);
+/* Each returns whether there is anything to say: of a neighbour that speaks another version, and,
+ * after "; ", of the cluster's slowest link. */
+bool link_status_explain_version(const qudrc_node *node, uint64_t now_us, base_buffer *out);
+bool link_status_explain_slowest(const qudrc_node *node, base_buffer *out);
 /* For a node that waits for a frame. */
 void link_status_explain_frame(const qudrc_node *node, uint64_t now_us, base_buffer *out);
 

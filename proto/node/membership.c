@@ -39,6 +39,7 @@ static int compare_tokens(const void *left, const void *right)
 static void claim_links(qudrc_node *node, uint64_t now_us)
 {
     uint32_t tokens[QUDRC_MAX_DEGREE], count = 0;
+    bool late = false;
     /* A notice counts only from a member. So a node that leaves with more links than it can claim
      * claims them in turns. */
     size_t turn = node->leaving ? (size_t)((now_us - node->leaving_since_us) / SECOND) : 0;
@@ -47,6 +48,7 @@ static void claim_links(qudrc_node *node, uint64_t now_us)
             const in_link *link = &node->in.links[(i + turn * QUDRC_MAX_DEGREE) % node->in.count];
             if (!link->alive || link->was_member != members || leads_elsewhere(node, link))
                 continue;
+            late |= link->gauge.start > 0;
             if (count < QUDRC_MAX_DEGREE)
                 tokens[count++] = link->token;
             else
@@ -54,7 +56,7 @@ static void claim_links(qudrc_node *node, uint64_t now_us)
         }
     }
     qsort(tokens, count, sizeof *tokens, compare_tokens);
-    census_claim(&node->table, tokens, count, node->peers);
+    census_claim(&node->table, tokens, count, late, node->peers);
     node->claims_stale = false;
 }
 

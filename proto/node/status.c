@@ -152,11 +152,13 @@ static void explain_gaps(const qudrc_node *node, base_buffer *out)
 
 static void explain_census(const qudrc_node *node, uint64_t now_us, base_buffer *out)
 {
+    if (link_status_explain_version(node, now_us, out))
+        base_printf(out, "; ");
     size_t start = out->size;
     explain_gaps(node, out);
     base_printf(out, "%s", out->size > start ? "; " : "");
     explain_count(node, out);
-    link_status_explain_census(node, now_us, out);
+    link_status_explain_slowest(node, out);
     if (node->rejected[QUDRC_REJECT_SEAL])
         base_printf(out, "; some datagrams are sealed with another key");
     if (node->table.own->claim_count == QUDRC_MAX_DEGREE && node->rejected[QUDRC_REJECT_LIMIT])

@@ -29,6 +29,7 @@ swarm_links swarm_links_draw(uint64_t *random)
     if (one_in(random, 2)) {
         rough->rate_bits_per_second = between(random, 5e3, one_in(random, 2) ? 1e5 : 1e7);
         rough->queue_bytes = one_in(random, 2) ? between(random, 3000, 30000) : 0;
+        rough->bucket_bytes = one_in(random, 3) ? 1600 : 0;
         self.few_narrow = one_in(random, 4);
         self.one_uplink = one_in(random, 4);
     }
@@ -54,9 +55,10 @@ void swarm_links_describe(const swarm_links *self, base_buffer *out)
     base_printf(out, "delay %.1f ms, jitter %.1f ms, loss %.2f, bursts of %.0f, ",
                 (double)of->delay_us / MILLISECOND, (double)of->jitter_us / MILLISECOND, of->loss,
                 of->burst_end ? 1 / of->burst_end : 0);
-    base_printf(out, "duplicate %g, reorder %g, %.0f bit/s%s%s, queue %.0f", of->duplicate,
-                of->reorder, (double)of->rate_bits_per_second, self->few_narrow ? " for a few" : "",
-                self->one_uplink ? " shared" : "", (double)of->queue_bytes);
+    base_printf(out, "duplicate %g, reorder %g, %.0f bit/s%s%s, queue %.0f, bucket %.0f",
+                of->duplicate, of->reorder, (double)of->rate_bits_per_second,
+                self->few_narrow ? " for a few" : "", self->one_uplink ? " shared" : "",
+                (double)of->queue_bytes, (double)of->bucket_bytes);
 }
 
 /* A rate alone may add half. Loss is paid for in copies and probes, which grow faster than it. A

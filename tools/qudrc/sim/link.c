@@ -28,9 +28,12 @@ static bool travel(sim_link *self, size_t size, uint64_t now_us, uint64_t *rando
         return true;
     uint64_t starts_us = BASE_MAX(self->busy_until_us, *arrival_us);
     double queued = (double)(starts_us - *arrival_us) / SECOND * (double)rate / 8;
-    if (faults->queue_bytes && queued + (double)bytes > (double)faults->queue_bytes)
+    if (faults->queue_bytes &&
+        queued + (double)bytes > (double)(faults->queue_bytes + faults->bucket_bytes))
         return false;
-    *arrival_us = self->busy_until_us = starts_us + bytes * 8 * SECOND / rate;
+    self->busy_until_us = starts_us + bytes * 8 * SECOND / rate;
+    uint64_t saved_us = faults->bucket_bytes * 8 * SECOND / rate;
+    *arrival_us = BASE_MAX(self->busy_until_us, *arrival_us + saved_us) - saved_us;
     return true;
 }
 

@@ -17,6 +17,7 @@ typedef struct {
     double duplicate;
     uint64_t rate_bits_per_second; /* 0 is unlimited */
     uint64_t queue_bytes;          /* in front of a limited rate; 0 is unlimited */
+    uint64_t bucket_bytes;         /* may pass at once after a rest, as under tbf */
     size_t mtu;                    /* larger datagrams vanish; 0 is unlimited */
     bool cut;
 } sim_faults;

@@ -126,7 +126,7 @@ static void offer_y(rounds *self)
     size_t n = loop->problem->dimension;
     plan_level(self);
     /* The chosen engine does the paper's step 3. What qudrc adds goes the cheapest way. */
-    rounds_exchange(self, state->claim ? QUDRC_TREE : self->solver->averaging, n,
+    rounds_exchange(self, plan_only_measures(self) ? QUDRC_TREE : self->solver->averaging, n,
                     ROUNDS_FIRST_RIDER, take_y);
     exchange_expect(self->exchange, 0, n,
                     2 + ilogb(fmin(fmax(state->change / state->sum.level, 1), 0x1p50)));

@@ -7,12 +7,13 @@ enum {
     WIDE_BITS = 30,
     FIRST_HESSIAN_BITS = 12,
     Y_BITS = 10,
-    LEAST_Y_BITS = 4,
+    SPARE_BITS = 8, /* beyond the tolerance, for the smallest entries of z */
     LONG_ROUNDS = 8,
 };
 
 #define NEAR 0x1p16    /* times the tolerance: from here on, a local solve would add nothing */
 #define SHALLOW 0x1p-8 /* a depth (metric.h) that costs digits */
+#define CONFIRMS 16.0  /* the mean change of y is about so much less than the largest */
 #define STALE_BEND 0.125
 #define LONG_BEND 16.0 /* after LONG_ROUNDS, the mark of a long way down a tail of the loss */
 
@@ -60,22 +61,28 @@ static int y_bits(const rounds *self)
         return WIDE_BITS;
     if (!loop->cluster.quadratic)
         return Y_BITS;
-    return BASE_MAX(Y_BITS, BASE_MIN(2 - ilogb(loop->curvature.noise), WIDE_BITS));
+    int bits = BASE_MIN(2 - ilogb(loop->curvature.noise), WIDE_BITS);
+    if (self->solver->tolerance > 0)
+        bits = BASE_MIN(bits, SPARE_BITS - ilogb(self->solver->tolerance));
+    return BASE_MAX(bits, Y_BITS);
+}
+
+bool plan_only_measures(const rounds *self)
+{
+    const struct full_step *state = self->full_step;
+    return state->claim || (state->rounds > 0 && self->solver->tolerance > 0 &&
+                            state->change <= CONFIRMS * state->test.passing);
 }
 
 void plan_level(rounds *self)
 {
     struct full_step *state = self->full_step;
-    const aladin *loop = &self->loop;
     if (state->size < 0x1p-8 * state->sum.peak || state->size <= state->change) {
         tally_forget(&state->sum);
         state->change = state->size;
     }
     state->sum.peak = fmax(state->sum.peak, state->size);
     double level = ldexp(state->change, -y_bits(self));
-    if (state->rounds > 0 && !state->unverified && loop->cluster.quadratic &&
-        self->solver->tolerance > 0)
-        level = fmax(level, fmin(state->test.level, ldexp(state->change, -LEAST_Y_BITS)));
     state->sum.level =
         ldexp(1, ilogb(fmin(fmax(fmax(level, 0x1p-56 * state->size), 0x1p-1000), 0x1p1000)));
 }

@@ -16,6 +16,9 @@ int plan_hessian_bits(const rounds *self, bool anew);
 /* Sets the level of y, and forgets what is counted if that no longer helps. */
 void plan_level(rounds *self);
 
+/* Whether the step is expected to be within the tolerance, so that it only serves the stop test. */
+bool plan_only_measures(const rounds *self);
+
 /* The stop test's verdict on the proposed step, unless something else speaks against it. */
 rounds_verdict plan_verdict(const rounds *self, guard_findings found);
 /* `moved` is the whitened size of the step that was taken. */

@@ -65,7 +65,7 @@ static void judge_entry(stop_test *self, const stop_step *step, scales *sizes, s
     double allowed = fmax(tolerated, fmax(rounding, step->floor));
     sizes->excess = fmax(sizes->excess, ratio(error, tolerated));
     self->excess = fmax(self->excess, ratio(error, allowed));
-    self->level = fmin(self->level, allowed / step->reaches[j] / 16);
+    self->passing = fmin(self->passing, allowed / step->reaches[j]);
 }
 
 static scales judge_entries(stop_test *self, const rounds *cluster, const stop_step *step,
@@ -83,7 +83,7 @@ static scales judge_entries(stop_test *self, const rounds *cluster, const stop_s
     origin_step_to_user(&cluster->centres, user_step);
     double largest = vector_size(user_z, n);
     self->excess = 0;
-    self->level = INFINITY;
+    self->passing = INFINITY;
     for (size_t j = 0; j < n; j++) {
         double way = taken ? way_per_step(self, &cluster->loop.cluster, j, step->step[j]) : 1;
         double unknown = step->disagreement + (step->held && step->held[j] ? 0 : step->level);

@@ -28,9 +28,9 @@ typedef struct {
     double
         at_rounding; /* if the last step was, its excess over the tolerance; otherwise INFINITY */
     /* Of the last step: */
-    double excess; /* the largest ratio of an entry's error to what it is allowed */
-    double level;  /* one that is fine enough to pass */
-    double noise;  /* see rounds_clues */
+    double excess;  /* the largest ratio of an entry's error to what it is allowed */
+    double passing; /* about the longest whitened step that would pass */
+    double noise;   /* see rounds_clues */
 } stop_test;
 
 void stop_init(stop_test *self, size_t dimension);

@@ -18,13 +18,15 @@ PROJECT_CFLAGS := -std=c11 -ffp-contract=off -Wall -Wextra -Wshadow -Wstrict-pro
 PROJECT_LIBS := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(MODULES) 2>/dev/null) \
 	-lcsv -lnifticdf -ldl -lm -pthread
 
-# Loading a shared LAPACK is most of a daemon's start-up, so the programs take the serial OpenBLAS
-# from its archive where there is one. STATIC_BLAS=no gives small programs that follow the system's.
+# Loading shared libraries is most of a daemon's start-up, so the programs take the serial OpenBLAS
+# and the small ones from their archives where there are any. libsodium always follows the system's,
+# for its security updates. STATIC_BLAS=no gives small programs in which all do.
 STATIC_BLAS ?= yes
 archive = $(filter /%,$(shell $(CC) -print-file-name=$(1) 2>/dev/null))
 OPENBLAS = $(and $(filter yes,$(STATIC_BLAS)),$(call archive,liblapacke.a), \
 	$(call archive,openblas-serial/libopenblas.a))
-PROGRAM_LIBS = $(if $(OPENBLAS),-l:liblapacke.a $(OPENBLAS) \
+SMALL_ARCHIVES = $(foreach name,uv_a msgpackc inih jansson lbfgs csv,$(call archive,lib$(name).a))
+PROGRAM_LIBS = $(if $(OPENBLAS),$(SMALL_ARCHIVES) -l:liblapacke.a $(OPENBLAS) \
 	$(or $(call archive,libgfortran.a),-l:libgfortran.so.5)) $(PROJECT_LIBS)
 
 # Names each file as it is built, but not under `make -s`.

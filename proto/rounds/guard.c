@@ -179,6 +179,7 @@ static int64_t *offer_rises(rounds *self, size_t riders)
                                                                 : 1;
     int64_t *maxima = rounds_exchange(self, QUDRC_TREE, guard->count, riders, take_rises);
     self->exchange->whole = true;
+    exchange_mark_flags(self->exchange, OUTSIDE, 1);
     maxima[OUTSIDE] = guard->count && !isfinite(guard->value);
     /* The last point tried is the likeliest next z, at which a cost may have kept its gradient. */
     for (size_t k = guard->count; k-- > 0 && !maxima[OUTSIDE];) {
@@ -251,6 +252,8 @@ void guard_review(rounds *self, guard_request request, rounds_stage *then)
     int64_t *maxima = offer_rises(self, RIDERS);
     if (!loop->cluster.rows)
         return;
+    exchange_mark_flags(self->exchange, MOVED, 1);
+    exchange_mark_flags(self->exchange, RECEDES, DIRECTIONS);
     qudrc_row_moves rows = model_measure(loop->problem, loop->z, guard->step);
     double allowed = fmin(self->solver->tolerance, MOST_MOVE) * rows.residual;
     maxima[MOVED] = rows.move <= allowed                                  ? SETTLED

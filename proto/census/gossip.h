@@ -4,7 +4,7 @@
  * neighbour only by the last node on the shortest path there. There are no routes for receipts yet,
  * so what is lost must be repeated unasked, and that is kept small. Records are repeated, ever more
  * rarely, on open links and under loss. Otherwise nodes compare digests of their tables, and one
- * that differs from a member's asks all nodes to repeat theirs once. */
+ * that differs from a neighbour's asks all nodes to repeat theirs once. */
 #ifndef QUDRC_GOSSIP_H
 #define QUDRC_GOSSIP_H
 
@@ -56,7 +56,7 @@ typedef struct {
     uint64_t news_us;             /* the table last changed */
     uint64_t repeated_us, ask_us; /* records were last repeated; this node last asked for that */
     unsigned repeats, own_asks;   /* since the last news */
-    uint32_t asks;                /* the highest count of asks that any member has made */
+    uint32_t asks;                /* the highest count of asks heard or made */
     bool asked;
     uint32_t turn; /* the link that is served first */
     gossip_link links[QUDRC_MAX_DEGREE];
@@ -74,7 +74,7 @@ void gossip_greet(gossip *self, unsigned copies, uint64_t now_us);
 uint64_t gossip_tick(gossip *self, gossip_need need, uint64_t now_us);
 
 gossip_greeting gossip_read(wire_reader *reader);
-/* Takes the asks and the digest of a member's greeting. Returns whether to tick at once. */
+/* Takes the asks and the digest of a greeting. Returns whether to tick at once. */
 bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us);
 
 #endif

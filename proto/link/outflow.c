@@ -92,11 +92,13 @@ static double answer_us(const outflow *self)
 static double stall_us(const outflow *self)
 {
     double step_us = self->shared->step_us, round_trip_us = control(self)->round_trip_us;
+    /* On a slow link a probe is dear, and the rarer losses are, the longer it can wait. */
+    double slow_us = (double)conditions_time_us(
+        cluster(self), 4.0 * QUDRC_MAX_DATAGRAM / (1 + cluster(self)->loss + cluster(self)->burst));
     if (!conditions_lossy(cluster(self)))
-        return fmax(4 * step_us + 20 * MILLISECOND,
-                    (double)conditions_time_us(cluster(self), 4 * QUDRC_MAX_DATAGRAM));
+        return fmax(4 * step_us + 20 * MILLISECOND, slow_us);
     double wait_us = 1.5 * step_us + MILLISECOND;
-    return round_trip_us > 0 ? fmin(wait_us, 1.25 * answer_us(self)) : wait_us;
+    return fmax(round_trip_us > 0 ? fmin(wait_us, 1.25 * answer_us(self)) : wait_us, slow_us);
 }
 
 static void plan_probe(outflow *self, uint64_t now_us)
@@ -199,8 +201,8 @@ static void guard_fresh(outflow *self, uint64_t now_us)
     unsigned copies = conditions_copies(cluster(self), CHANCE_OF_STALL) - 1;
     if (worth_copies(self, copies)) {
         /* Where a step takes many hops, a stall is long and the link has time to spare. */
-        copies += self->shared->long_steps && self->fresh_bytes <= SMALL_BYTES &&
-                  cluster(self)->loss && !cluster(self)->slowness && !cluster(self)->burst;
+        copies += self->shared->long_steps && self->fresh_bytes <= SMALL_BYTES && copies &&
+                  !cluster(self)->slowness && !cluster(self)->burst;
         for (; copies && congestion_ready_us(control(self), cluster(self)) <= now_us; copies--)
             send_again(self, self->fresh_from, self->fresh_to, false, now_us);
         return;

@@ -71,6 +71,9 @@ double swarm_links_budget(const swarm_links *self, const scenario *cluster, doub
         factor *= 2;
         per_link *= 3;
     }
+    /* Datagrams that skip a slow link's queue race ahead, and leave the rest looking lost. */
+    if (of->reorder && of->rate_bits_per_second)
+        factor *= 3;
     if (of->loss) {
         factor *= 2 / pow(1 - of->loss, 3);
         per_link *= 3 / pow(1 - of->loss, 3);

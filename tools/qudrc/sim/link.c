@@ -27,7 +27,10 @@ static bool travel(sim_link *self, size_t size, uint64_t now_us, uint64_t *rando
     if (!rate || skips)
         return true;
     uint64_t starts_us = BASE_MAX(self->busy_until_us, *arrival_us);
-    double queued = (double)(starts_us - *arrival_us) / SECOND * (double)rate / 8;
+    /* To wait for one that drew a longer delay is not to wait in the queue. */
+    uint64_t latest_us = now_us + faults->delay_us + faults->jitter_us;
+    double queued =
+        (double)(starts_us - BASE_MIN(latest_us, starts_us)) / SECOND * (double)rate / 8;
     if (faults->queue_bytes &&
         queued + (double)bytes > (double)(faults->queue_bytes + faults->bucket_bytes))
         return false;

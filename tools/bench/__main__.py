@@ -41,7 +41,7 @@ def recall(folder: Path, name: str, seeds: int) -> report.Section:
 def main() -> int:
     system.isolate()  # first, because NumPy starts threads
     from bench.cluster import Bench
-    from bench.sections import logistic, masks, narrow, network, size, speed, traffic
+    from bench.sections import categories, logistic, masks, narrow, network, size, speed, traffic
 
     sections = {
         "bytes": traffic.paper,
@@ -57,6 +57,8 @@ def main() -> int:
         "scale": size.scale,
         "long": size.long_vectors,
         "logistic": logistic.million_rows,
+        "sorted": categories.sorted_rounds,
+        "categories": categories.million_rows,
         "masks": masks.cost,
         "partners": masks.at_scale,
     }

@@ -278,14 +278,15 @@ int service_run(setup *node, const reload_source *source)
         log_error("%s", error.message);
     }
     bool tidy = wind_down(&self);
-    if (!tidy)
+    if (tidy && !started)
+        return refusal_conclude(node, error.message);
+    if (tidy)
+        setup_free(self.driver.setup);
+    else
         setup_abort(self.driver.setup);
     if (code < 0)
         die_by(-code);
     if (!tidy)
         _exit(code); /* exit() would wait for libuv's threads */
-    if (!started)
-        return refusal_conclude(node, error.message);
-    setup_free(self.driver.setup);
     return code;
 }

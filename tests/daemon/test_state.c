@@ -121,7 +121,8 @@ START_TEST(bad_checkpoints_are_set_aside)
     const char *older = sandbox_write(sandbox_text("%s.damaged-1", result), "older");
 
     daemons_start_all(&cluster, NULL);
-    ck_assert(oracle_same_bits(daemons_expect_solved(&cluster), daemons_simulate(&cluster)));
+    const json_t *solved = daemons_expect_solved(&cluster);
+    ck_assert(oracle_same_bits(solved, daemons_simulate(&cluster)));
     for (size_t i = 0; i < BASE_COUNT(kept); i++) {
         assert_contains(program_errors(cluster.nodes[i]), sandbox_text("is %s", causes[i]));
         ck_assert_str_eq(

@@ -116,6 +116,24 @@ typedef struct {
     const qudrc_rows *rows; /* needs the other three */
 } qudrc_derivatives;
 
+/* For a cost that stands for a node's private plans. Where the nodes share a resource, its variable
+ * is a price, and the cost is minus the least that a plan and its use cost at that price. The uses
+ * must sum to at most 0 if the price has the lower bound 0, and to 0 if it has none. The functions
+ * take the cost's `self`, and vectors of the variables that this node named. */
+typedef struct {
+    const bool *is_price; /* NULL, or one per entry */
+    /* Needed with prices. Of the last local solve's plan: its use of each resource, the size of the
+     * terms that make up that use, and, returned, the size of the part of its cost that varies. */
+    double (*measure)(void *self, double *use, double *sizes);
+    /* May be NULL. The least of prices'use over all plans, whatever they cost, or NAN if there is
+     * none. It may leave out plans that use more than `reach` times `sizes`, where that is not 0.
+     */
+    bool (*least_use)(void *self, const double *prices, const double *sizes, double reach,
+                      double *least, qudrc_error *error);
+    /* May be NULL. Gets the z that ends a solve, and returns the result's `local`, or NULL. */
+    const char *(*describe)(void *self, const double *z, qudrc_error *error);
+} qudrc_plans;
+
 /* Every vector is in the node's own column order. Nodes match columns by name, ignoring ASCII
  * case; a node without names takes the cluster's columns by position. */
 typedef struct qudrc_problem {
@@ -150,6 +168,10 @@ typedef struct qudrc_problem {
                         struct qudrc_problem *problem, qudrc_error *error);
 
     const qudrc_derivatives *derivatives; /* may be NULL */
+    const qudrc_plans *plans;             /* likewise */
+    const double *start;                  /* NULL, or where z starts in place of zero */
+    /* The library sets it in a problem over the union: the problem as this node named it. */
+    const struct qudrc_problem *named;
 } qudrc_problem;
 
 typedef enum { QUDRC_RHO_AUTO, QUDRC_RHO_FULL, QUDRC_RHO_DIAGONAL, QUDRC_RHO_FIXED } qudrc_rho;
@@ -263,6 +285,7 @@ typedef struct {
     qudrc_totals totals;
     qudrc_step step; /* the one that ended the solve; QUDRC_STEP_AUTO if none began */
     const qudrc_statistics *statistics; /* NULL after a failure, or unless all costs have rows */
+    const char *local; /* this node's own plan, from qudrc_plans; NULL if there is none */
 } qudrc_result;
 
 typedef enum { QUDRC_LOG_INFO, QUDRC_LOG_WARNING } qudrc_log_level;

@@ -1,151 +1,73 @@
-/* cost.type = process: a child program answers requests, one line of JSON each way. docs/costs.md
+/* cost.type = process: a child program answers requests, one line of JSON each way. docs/process.md
  * gives the protocol. */
-#include "daemon/cost/child.h"
-#include "daemon/cost/cost.h"
+#include "daemon/child/planner.h"
+#include "daemon/cost/differentiable.h"
 #include "daemon/minimise/matrix.h"
 
-#include <jansson.h>
 #include <math.h>
-#include <string.h>
-#include <unistd.h>
-
-enum { PROTOCOL_VERSION = 1, GREETING_BYTES = 1 << 26, BYTES_PER_NUMBER = 64, QUOTED_BYTES = 120 };
 
 typedef struct {
-    const char *command;
+    differentiable smooth_cost; /* first, as that module needs; for a child that gives gradients */
     size_t dimension;
-    child child;
-    bool failed; /* for good: later answers could belong to earlier requests */
-    qudrc_error failure;
+    dialogue talk;
+    planner plans;
+    qudrc_plans plan_hooks;
+    double *lower, *upper, *start;
 } process;
 
-static bool give_up(process *self, const char *message, qudrc_error *error)
-{
-    if (!self->failed)
-        qudrc_fail(&self->failure, "cost.command (%.200s) %s", self->command, message);
-    self->failed = true;
-    *error = self->failure;
-    return false;
-}
-
-static bool refuse_answer(process *self, const char *wanted, qudrc_error *error)
-{
-    const char *answer = base_text(&self->child.answer);
-    char shown[QUOTED_BYTES + 1] = {0};
-    size_t size = 0;
-    for (; size < QUOTED_BYTES && answer[size] && answer[size] != '\n'; size++)
-        shown[size] = answer[size] >= ' ' && answer[size] <= '~' ? answer[size] : '?';
-    qudrc_error cause;
-    qudrc_fail(&cause, "must answer with %s, but wrote: %s%s", wanted, shown,
-               size == QUOTED_BYTES ? "..." : "");
-    return give_up(self, cause.message, error);
-}
-
-/* Takes the request, which is NULL if it could not be built. The caller frees the answer. */
-static json_t *ask(process *self, json_t *request, size_t limit, qudrc_error *error)
-{
-    char *text = request ? json_dumps(request, JSON_COMPACT) : NULL;
-    json_decref(request);
-    qudrc_error cause = {"cannot be sent a number that is not finite, or text that is not UTF-8"};
-    base_buffer line = {0};
-    base_printf(&line, "%s\n", text ? text : "");
-    bool ok = text && !self->failed && child_ask(&self->child, line.data, limit, &cause);
-    free(text);
-    base_buffer_free(&line);
-    if (!ok) {
-        give_up(self, cause.message, error);
-        return NULL;
-    }
-    const base_buffer *bytes = &self->child.answer;
-    json_t *answer = json_loadb(bytes->data, bytes->size, JSON_DECODE_INT_AS_REAL, NULL);
-    const char *message = json_string_value(json_object_get(answer, "error"));
-    if (json_is_object(answer) && !message)
-        return answer;
-    if (message)
-        qudrc_fail(error, "cost.command (%.200s) reports: %.600s", self->command, message);
-    else
-        refuse_answer(self, "one line of JSON, with finite numbers, and log to standard error",
-                      error);
-    json_decref(answer);
-    return NULL;
-}
-
-static size_t answer_limit(size_t numbers)
-{
-    return (1 << 20) + BYTES_PER_NUMBER * numbers;
-}
-
-static json_t *pack_vector(const double *values, size_t count)
-{
-    if (!matrix_all_finite(values, count))
-        return NULL;
-    json_t *array = json_array();
-    for (size_t j = 0; j < count; j++)
-        json_array_append_new(array, json_real(values[j]));
-    return array;
-}
-
-static bool unpack_vector(const json_t *array, size_t count, double *out)
-{
-    bool ok = json_array_size(array) == count;
-    for (size_t j = 0; ok && j < count; j++) {
-        ok = json_is_number(json_array_get(array, j));
-        out[j] = json_number_value(json_array_get(array, j));
-    }
-    return ok;
-}
+/* ---- A child that does its own local solves ---- */
 
 static bool minimise(void *context, const qudrc_subproblem *subproblem, double *x,
                      qudrc_error *error)
 {
     process *self = context;
     size_t n = self->dimension;
-    json_t *metric = subproblem->dense ? json_array() : pack_vector(subproblem->diagonal, n);
+    json_t *metric = subproblem->dense ? json_array() : dialogue_pack(subproblem->diagonal, n);
     for (size_t i = 0; subproblem->dense && i < n; i++)
-        json_array_append_new(metric, pack_vector(subproblem->dense + i * n, n));
+        json_array_append_new(metric, dialogue_pack(subproblem->dense + i * n, n));
     json_t *request = json_pack("{ss so so so sb so}", "op", "minimise", "centre",
-                                pack_vector(subproblem->centre, n), "linear",
-                                pack_vector(subproblem->linear, n), "metric", metric, "new_metric",
-                                subproblem->new_metric, "start", pack_vector(x, n));
-    json_t *answer = ask(self, request, answer_limit(n), error);
-    qudrc_error wanted;
-    qudrc_fail(&wanted, "{\"x\": a list of %zu numbers}", n);
-    bool ok = answer && (unpack_vector(json_object_get(answer, "x"), n, x) ||
-                         refuse_answer(self, wanted.message, error));
+                                dialogue_pack(subproblem->centre, n), "linear",
+                                dialogue_pack(subproblem->linear, n), "metric", metric,
+                                "new_metric", subproblem->new_metric, "start", dialogue_pack(x, n));
+    json_t *answer = dialogue_ask(&self->talk, request, 3 * n, error);
+    bool ok = answer && dialogue_vector(&self->talk, answer, "x", n, x, error) &&
+              planner_take(&self->plans, answer, error);
     json_decref(answer);
     return ok;
 }
 
-static bool unpack_curvature(const json_t *rows, size_t n, bool dense, double *out)
+static bool ask_curvature(process *self, const double *z, bool dense, double *out,
+                          qudrc_error *error)
 {
-    if (!dense) {
-        bool ok = unpack_vector(rows, n, out);
-        for (size_t j = 0; ok && j < n; j++)
-            out[j] = fabs(out[j]);
-        return ok;
-    }
-    for (size_t i = 0; i < n; i++)
-        if (json_array_size(rows) != n || !unpack_vector(json_array_get(rows, i), n, out + i * n))
-            return false;
-    matrix_symmetrise(out, n);
-    matrix_make_semidefinite(out, n);
-    return true;
+    size_t n = self->dimension;
+    json_t *request =
+        json_pack("{ss so sb}", "op", "curvature", "z", dialogue_pack(z, n), "dense", dense);
+    json_t *answer = dialogue_ask(&self->talk, request, dense ? n * n : n, error);
+    bool ok = answer && (dense ? dialogue_matrix : dialogue_vector)(&self->talk, answer,
+                                                                    "curvature", n, out, error);
+    json_decref(answer);
+    if (ok && dense)
+        matrix_symmetrise(out, n);
+    return ok;
 }
 
 static bool curvature(void *context, const double *z, bool dense, double *out, qudrc_error *error)
 {
     process *self = context;
-    size_t n = self->dimension;
-    json_t *request =
-        json_pack("{ss so sb}", "op", "curvature", "z", pack_vector(z, n), "dense", dense);
-    json_t *answer = ask(self, request, answer_limit(dense ? n * n : n), error);
-    qudrc_error wanted;
-    qudrc_fail(&wanted, "{\"curvature\": a list of %zu %s}", n,
-               dense ? "rows of as many numbers" : "numbers");
-    bool ok = answer && (unpack_curvature(json_object_get(answer, "curvature"), n, dense, out) ||
-                         refuse_answer(self, wanted.message, error));
-    json_decref(answer);
-    return ok;
+    if (!ask_curvature(self, z, dense, out, error))
+        return false;
+    if (dense)
+        matrix_make_semidefinite(out, self->dimension);
+    for (size_t j = 0; !dense && j < self->dimension; j++)
+        out[j] = fabs(out[j]);
+    return true;
+}
+
+static bool raw_curvature(void *context, const double *x, double caution, double *out,
+                          qudrc_error *error)
+{
+    (void)caution;
+    return ask_curvature(context, x, true, out, error);
 }
 
 /* A failure here is reported by the next solve. */
@@ -153,81 +75,194 @@ static double value(void *context, const double *z)
 {
     process *self = context;
     qudrc_error unused;
-    json_t *request = json_pack("{ss so}", "op", "value", "z", pack_vector(z, self->dimension));
-    json_t *answer = ask(self, request, answer_limit(1), &unused);
+    json_t *request = json_pack("{ss so}", "op", "value", "z", dialogue_pack(z, self->dimension));
+    json_t *answer = dialogue_ask(&self->talk, request, 1, &unused);
     const json_t *number = json_object_get(answer, "value");
     double result = json_is_number(number) ? json_number_value(number) : NAN;
     json_decref(answer);
     return result;
 }
 
+static double measure(void *context, double *use, double *sizes)
+{
+    return planner_measure(&((process *)context)->plans, use, sizes);
+}
+
+static bool least_use(void *context, const double *prices, const double *sizes, double reach,
+                      double *least, qudrc_error *error)
+{
+    return planner_least_use(&((process *)context)->plans, prices, sizes, reach, least, error);
+}
+
+static const char *describe(void *context, const double *z, qudrc_error *error)
+{
+    return planner_describe(&((process *)context)->plans, z, error);
+}
+
+/* ---- A child that gives gradients, as a plugin does ---- */
+
+/* NULL if x is not finite, or after a failure that is yet to be reported. */
+static json_t *ask_at(process *self, const char *op, const double *x, size_t numbers)
+{
+    qudrc_error *failure = &self->smooth_cost.failure;
+    if (failure->message[0] || !matrix_all_finite(x, self->dimension))
+        return NULL;
+    json_t *request = json_pack("{ss so}", "op", op, "x", dialogue_pack(x, self->dimension));
+    return dialogue_ask(&self->talk, request, numbers, failure);
+}
+
+static double evaluate(void *context, const double *x, double *gradient)
+{
+    process *self = context;
+    qudrc_error *failure = &self->smooth_cost.failure;
+    json_t *answer = ask_at(self, "evaluate", x, self->dimension);
+    const json_t *number = json_object_get(answer, "value");
+    double result = INFINITY;
+    if (answer && !json_is_number(number) && !json_is_null(number))
+        dialogue_refuse(&self->talk, failure, "\"value\": a number, or null outside the domain");
+    else if (json_is_number(number) &&
+             dialogue_vector(&self->talk, answer, "gradient", self->dimension, gradient, failure))
+        result = json_number_value(number);
+    json_decref(answer);
+    return result;
+}
+
+static void hessian(void *context, const double *x, double *out)
+{
+    process *self = context;
+    size_t n = self->dimension;
+    json_t *answer = ask_at(self, "hessian", x, n * n);
+    if (answer && !json_is_null(json_object_get(answer, "hessian")) &&
+        dialogue_matrix(&self->talk, answer, "hessian", n, out, &self->smooth_cost.failure))
+        matrix_symmetrise(out, n);
+    else
+        out[0] = NAN;
+    json_decref(answer);
+}
+
+/* ---- The greeting ---- */
+
+static bool offers(const json_t *greeting, const char *key)
+{
+    return json_is_true(json_object_get(greeting, key));
+}
+
+/* *out stays NULL if the member is missing. `none` stands for null, unless it is NAN. */
+static bool take_numbers(process *self, const json_t *greeting, const char *key, double none,
+                         double **out, qudrc_error *error)
+{
+    const json_t *list = json_object_get(greeting, key);
+    if (!list || json_is_null(list))
+        return true;
+    *out = base_alloc(self->dimension, sizeof(double));
+    for (size_t j = 0; j < self->dimension; j++) {
+        const json_t *item = json_array_get(list, j);
+        (*out)[j] = json_is_number(item) ? json_number_value(item)
+                    : json_is_null(item) ? none
+                                         : NAN;
+        if (isnan((*out)[j]) || json_array_size(list) != self->dimension)
+            return dialogue_refuse(&self->talk, error, "\"%s\": a number%s for each variable", key,
+                                   isnan(none) ? "" : " or null");
+    }
+    return true;
+}
+
+static bool take_variables(cost *out, process *self, const json_t *greeting, qudrc_error *error)
+{
+    double dimension = json_number_value(json_object_get(greeting, "dimension"));
+    if (dimension < 1 || dimension > QUDRC_MAX_DIMENSION || dimension != floor(dimension))
+        return dialogue_refuse(&self->talk, error, "\"dimension\": its count of variables");
+    out->problem.dimension = self->dimension = (size_t)dimension;
+    const json_t *names = json_object_get(greeting, "names");
+    for (size_t j = 0; names && !json_is_null(names) && j < self->dimension; j++) {
+        const char *name = json_string_value(json_array_get(names, j));
+        if (!name || json_array_size(names) != self->dimension)
+            return dialogue_refuse(&self->talk, error, "\"names\": one string for each variable");
+        text_list_add(&out->names, name);
+    }
+    bool ok = take_numbers(self, greeting, "lower", -INFINITY, &self->lower, error) &&
+              take_numbers(self, greeting, "upper", INFINITY, &self->upper, error) &&
+              take_numbers(self, greeting, "start", NAN, &self->start, error);
+    out->problem.lower = self->lower;
+    out->problem.upper = self->upper;
+    out->problem.start = self->start;
+    return ok;
+}
+
+static void take_solver(cost *out, process *self, const json_t *greeting)
+{
+    static const qudrc_derivatives derivatives = {.hessian = raw_curvature};
+    qudrc_cost *functions = &out->problem.cost;
+    functions->minimise = minimise;
+    functions->value = offers(greeting, "value") ? value : NULL;
+    if (offers(greeting, "curvature")) {
+        functions->curvature = curvature;
+        out->problem.derivatives = &derivatives;
+    }
+    base_printf(&out->summary, "command    %s, which %s\n", self->talk.command,
+                self->plans.is_price   ? "plans by the prices of resources"
+                : functions->curvature ? "gives its curvature"
+                                       : "gives no curvature");
+}
+
+static void take_function(cost *out, process *self, const json_t *greeting)
+{
+    self->smooth_cost.api = (qudrc_plugin){.self = self,
+                                           .dimension = self->dimension,
+                                           .names = (const char *const *)out->names.items,
+                                           .start = self->start,
+                                           .evaluate = evaluate,
+                                           .hessian = offers(greeting, "hessian") ? hessian : NULL};
+    differentiable_open(&self->smooth_cost, out);
+    base_printf(&out->summary, "command    %s, which gives its gradient%s\n", self->talk.command,
+                self->smooth_cost.api.hessian ? " and Hessian" : "");
+}
+
+static bool take_greeting(cost *out, process *self, const json_t *greeting, qudrc_error *error)
+{
+    if (!take_variables(out, self, greeting, error) ||
+        !planner_open(&self->plans, &self->talk, greeting, self->dimension, error))
+        return false;
+    if (self->plans.is_price && offers(greeting, "gradient"))
+        return dialogue_refuse(&self->talk, error, "\"prices\" or \"gradient\", and not both");
+    (offers(greeting, "gradient") ? take_function : take_solver)(out, self, greeting);
+    out->problem.cost.quadratic = offers(greeting, "quadratic");
+    self->plan_hooks = (qudrc_plans){.is_price = self->plans.is_price,
+                                     .measure = measure,
+                                     .least_use = offers(greeting, "least_use") ? least_use : NULL,
+                                     .describe = offers(greeting, "plan") ? describe : NULL};
+    out->problem.plans = &self->plan_hooks;
+    return true;
+}
+
 static void interrupt(void *context)
 {
-    child_interrupt(&((process *)context)->child);
+    child_interrupt(&((process *)context)->talk.child);
 }
 
 static void release(void *context)
 {
-    child_stop(&((process *)context)->child);
-    free(context);
-}
-
-static bool take_greeting(cost *out, process *self, const json_t *answer, qudrc_error *error)
-{
-    if (json_number_value(json_object_get(answer, "version")) != PROTOCOL_VERSION)
-        return refuse_answer(self, "\"version\": 1, the protocol that this release speaks", error);
-    double dimension = json_number_value(json_object_get(answer, "dimension"));
-    if (dimension < 1 || dimension > QUDRC_MAX_DIMENSION || dimension != floor(dimension))
-        return refuse_answer(self, "\"dimension\": its count of variables", error);
-    out->problem.dimension = self->dimension = (size_t)dimension;
-    const json_t *names = json_object_get(answer, "names");
-    for (size_t j = 0; names && !json_is_null(names) && j < self->dimension; j++) {
-        const char *name = json_string_value(json_array_get(names, j));
-        if (!name || json_array_size(names) != self->dimension)
-            return refuse_answer(self, "\"names\": one string for each variable", error);
-        text_list_add(&out->names, name);
-    }
-    out->problem.cost.quadratic = json_is_true(json_object_get(answer, "quadratic"));
-    out->problem.cost.curvature =
-        json_is_true(json_object_get(answer, "curvature")) ? curvature : NULL;
-    out->problem.cost.value = json_is_true(json_object_get(answer, "value")) ? value : NULL;
-    return true;
-}
-
-static bool greet(cost *out, process *self, const config_cost *settings, qudrc_error *error)
-{
-    /* The child runs in another folder. */
-    base_buffer data = {0};
-    char *here = settings->data && settings->data[0] != '/' ? getcwd(NULL, 0) : NULL;
-    if (settings->data)
-        base_printf(&data, "%s%s%s", here ? here : "", here ? "/" : "", settings->data);
-    json_t *request = json_pack("{ss si ss? ss?}", "op", "hello", "version", PROTOCOL_VERSION,
-                                "data", data.data, "argument", settings->argument);
-    free(here);
-    base_buffer_free(&data);
-    json_t *answer = ask(self, request, GREETING_BYTES, error);
-    bool ok = answer && take_greeting(out, self, answer, error);
-    json_decref(answer);
-    return ok;
+    process *self = context;
+    dialogue_close(&self->talk);
+    planner_free(&self->plans);
+    differentiable_free(&self->smooth_cost);
+    free(self->lower);
+    free(self->upper);
+    free(self->start);
+    free(self);
 }
 
 bool cost_open_process(cost *out, const config *settings, qudrc_error *error)
 {
     process *self = base_alloc(1, sizeof *self);
-    self->command = settings->cost.command;
-    self->child = (child){.timeout_seconds = settings->cost.timeout, .aborted = &out->aborted};
-    out->problem.cost = (qudrc_cost){.self = self, .minimise = minimise};
+    out->problem.cost.self = self;
     out->interrupt = interrupt;
     out->close = release;
-    qudrc_error cause;
-    if (!child_start(&self->child, self->command, settings->folder, &cause))
-        return give_up(self, cause.message, error);
-    if (!greet(out, self, &settings->cost, error))
-        return false;
-    cost_mix_text(out, self->command);
+    json_t *greeting = dialogue_open(&self->talk, settings, &out->aborted, error);
+    bool ok = greeting && take_greeting(out, self, greeting, error);
+    json_decref(greeting);
+    cost_mix_text(out, settings->cost.command);
     cost_mix_text(out, settings->cost.argument);
     cost_mix_file(out, settings->cost.data);
-    base_printf(&out->summary, "command    %s, which %s curvature\n", self->command,
-                out->problem.cost.curvature ? "gives its" : "gives no");
-    return true;
+    return ok;
 }

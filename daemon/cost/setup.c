@@ -79,6 +79,15 @@ static bool has_intercept(const config *settings, const qudrc_problem *problem)
     return problem->names && text_same(problem->names[problem->dimension - 1], "intercept");
 }
 
+/* `given` is from the configuration. Where the cost has bounds as well, the tighter ones count. */
+static const double *tighter(double *given, const double *own, size_t count,
+                             double (*pick)(double, double))
+{
+    for (size_t j = 0; j < count; j++)
+        given[j] = own ? pick(given[j], own[j]) : given[j];
+    return given;
+}
+
 static bool fill_problem(setup *self, qudrc_error *error)
 {
     const config_cost *given = &self->config.cost;
@@ -91,6 +100,12 @@ static bool fill_problem(setup *self, qudrc_error *error)
     problem->l1 = given->l1;
     if (!cost_spread_bounds(given, problem, &parts->bounds, error) && !parts->cost.provisional)
         return false;
+    const qudrc_problem *own = &parts->cost.problem;
+    size_t n = problem->dimension;
+    if (parts->bounds && (own->lower || own->upper) && !parts->cost.provisional) {
+        problem->lower = tighter(parts->bounds, own->lower, n, fmax);
+        problem->upper = tighter(parts->bounds + n, own->upper, n, fmin);
+    }
     double penalties[] = {problem->l2, problem->l1, problem->intercept};
     cost_mix(&parts->cost, penalties, sizeof penalties);
     cost_mix(&parts->cost, given->lower.items, given->lower.count * sizeof(double));

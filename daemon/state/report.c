@@ -68,6 +68,8 @@ json_t *report_result(const qudrc_result *result, const setup *node)
     json_object_set_new(report, "names", emit_texts(result->names, result->dimension));
     if (result->statistics)
         add_statistics(report, result);
+    if (result->local)
+        json_object_set_new(report, "local", json_loads(result->local, 0, NULL));
     json_object_set_new(report, "cost", describe_cost(node));
     if (result->outcome != QUDRC_FAILED)
         setup_describe(node, json_object_get(report, "cost"));
@@ -92,6 +94,7 @@ void report_fail(json_t *report, const char *reason)
     json_object_set_new(report, "advice", json_string(""));
     json_object_set_new(report, "z", json_array());
     json_object_set_new(report, "names", json_array());
+    json_object_del(report, "local");
     static const char *const of_fit[] = {"standard_errors", "rows", "dropped", "deviance",
                                          "degrees_of_freedom"};
     for (size_t i = 0; i < BASE_COUNT(of_fit); i++)

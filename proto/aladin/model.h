@@ -10,6 +10,8 @@ typedef struct {
     uint32_t rank, node_count;
     bool quadratic;
     bool curved;      /* they give their curvature */
+    bool some_curved; /* one at least does */
+    bool priced;      /* some variable is the price of a resource */
     bool smooth;      /* and their values and gradients */
     bool multiplies;  /* and products with their Hessians */
     bool rows;        /* and are sums over rows */

@@ -133,6 +133,28 @@ static bool check_problem(const qudrc_problem *problem, qudrc_error *error)
     return true;
 }
 
+static bool check_prices(const qudrc_problem *problem, const qudrc_solver *solver,
+                         qudrc_error *error)
+{
+    if (!problem->plans || !problem->plans->is_price)
+        return true;
+    if (!problem->plans->measure)
+        return qudrc_fail(error, "a cost with prices needs a measure function");
+    if (solver->delta > 0 || solver->step == QUDRC_STEP_NEWTON)
+        return qudrc_fail(error,
+                          "shared resources take their own step and level: leave solver.step, "
+                          "solver.delta and solver.preset unset");
+    bool plain = problem->l1 == 0 && problem->l2 == 0 && !problem->intercept;
+    for (size_t j = 0; j < problem->dimension; j++)
+        if (problem->plans->is_price[j])
+            plain &= (!problem->lower || problem->lower[j] == 0 || isinf(problem->lower[j])) &&
+                     (!problem->upper || isinf(problem->upper[j]));
+    return plain ||
+           qudrc_fail(error, "the prices of shared resources take no penalty, no intercept "
+                             "and no bound but the 0 below a limit's, or the plans would not fit: "
+                             "leave cost.l1, cost.l2, cost.lower and cost.upper unset");
+}
+
 static bool check_name(const char *name, qudrc_error *error)
 {
     if (!name || !name[0] || strlen(name) > QUDRC_MAX_NAME)
@@ -178,5 +200,6 @@ bool qudrc_options_check(const qudrc_options *options, qudrc_error *error)
         return false;
     return options->refusal ||
            (check_privacy(options, error) && check_problem(&options->problem, error) &&
+            check_prices(&options->problem, &options->solver, error) &&
             check_solver(&options->solver, options->problem.dimension, error));
 }

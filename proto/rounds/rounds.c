@@ -1,6 +1,7 @@
 #include "proto/rounds/rounds.h"
 
 #include "proto/base/cholesky.h"
+#include "proto/rounds/adaptive.h"
 #include "proto/rounds/full_step.h"
 #include "proto/rounds/guard.h"
 #include "proto/rounds/probe.h"
@@ -10,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { NOT_QUADRATIC, NOT_CURVED, NOT_SMOOTH, NO_PRODUCT, NO_ROWS, WARM };
+enum { NOT_QUADRATIC, NOT_CURVED, CURVED, PRICED, NOT_SMOOTH, NO_PRODUCT, NO_ROWS, WARM };
 static_assert(WARM + 1 == ROUNDS_TRAITS, "one maximum for each");
 
 /* The maxima of the exchange of ranges. */
@@ -21,6 +22,8 @@ void rounds_offer_traits(const qudrc_problem *problem, bool warm, uint32_t rank,
     qudrc_derivatives has = problem->derivatives ? *problem->derivatives : (qudrc_derivatives){0};
     maxima[NOT_QUADRATIC] = !problem->cost.quadratic;
     maxima[NOT_CURVED] = !problem->cost.curvature;
+    maxima[CURVED] = !maxima[NOT_CURVED];
+    maxima[PRICED] = problem->plans && problem->plans->is_price;
     maxima[NOT_SMOOTH] = !has.evaluate;
     maxima[NO_PRODUCT] = !has.evaluate || !has.product;
     maxima[NO_ROWS] = !has.rows;
@@ -31,6 +34,8 @@ void rounds_take_traits(aladin_cluster *cluster, const int64_t *maxima)
 {
     cluster->quadratic = !maxima[NOT_QUADRATIC];
     cluster->curved = !maxima[NOT_CURVED];
+    cluster->some_curved = maxima[CURVED] != 0;
+    cluster->priced = maxima[PRICED] != 0;
     cluster->smooth = !maxima[NOT_SMOOTH];
     cluster->multiplies = !maxima[NO_PRODUCT];
     cluster->rows = !maxima[NO_ROWS];
@@ -120,7 +125,9 @@ static void choose_step(rounds *self)
     origin_point_from_user(&self->centres, loop->z);
     origin_gradient_from_user(&self->centres, loop->lambda);
     memcpy(loop->x, loop->z, n * sizeof(double));
-    if (wants_full_step(self->solver) && full_step_is_possible(self))
+    if (adaptive_is_wanted(self))
+        adaptive_begin(self);
+    else if (wants_full_step(self->solver) && full_step_is_possible(self))
         agree_on_start(self);
     else if (self->solver->step != QUDRC_STEP_NEWTON)
         reduced_begin(self);
@@ -216,6 +223,7 @@ rounds_progress rounds_advance(rounds *self)
 
 void rounds_free(rounds *self)
 {
+    adaptive_free(self);
     reduced_free(self);
     full_step_free(self);
     guard_free(self);

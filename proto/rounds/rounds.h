@@ -12,7 +12,7 @@ typedef enum {
 } rounds_progress;
 
 /* So many maxima of an earlier exchange tell what the nodes' costs have in common. */
-enum { ROUNDS_TRAITS = 6 };
+enum { ROUNDS_TRAITS = 8 };
 void rounds_offer_traits(const qudrc_problem *problem, bool warm, uint32_t rank, int64_t *maxima);
 void rounds_take_traits(aladin_cluster *cluster, const int64_t *maxima);
 

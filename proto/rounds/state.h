@@ -20,6 +20,7 @@ typedef enum {
     VERDICT_AT_NOISE,        /* the steps are small, and neither shrink nor lead anywhere */
     VERDICT_AT_FLOOR,        /* of a fixed level */
     VERDICT_UNBOUNDED_ERROR, /* the residuals are small, but no Newton step measured the error */
+    VERDICT_PLANS_FIT,       /* and are optimal, where variables are prices */
     VERDICT_FAILED,          /* `finding` says why */
 } rounds_verdict;
 
@@ -62,6 +63,7 @@ struct rounds {
     unsigned statistics_tries; /* 0 until they are begun */
     uint32_t faulty;           /* the rank of a node that could not go on */
 
+    struct adaptive *adaptive;
     struct reduced *reduced;
     struct full_step *full_step;
     struct guard *guard;

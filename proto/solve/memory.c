@@ -20,6 +20,25 @@ void solve_memory_resume(solve_memory *self, const qudrc_iterate *from, const qu
     memcpy(self->iterate.lambda, from->lambda, n * sizeof(double));
 }
 
+static const qudrc_problem *as_named(const qudrc_options *options)
+{
+    return options->problem.named ? options->problem.named : &options->problem;
+}
+
+static void take_own_start(solve_memory *self, const qudrc_options *options)
+{
+    const qudrc_problem *own = as_named(options), *wide = &options->problem;
+    if (own == wide) {
+        memcpy(self->iterate.z, own->start, own->dimension * sizeof(double));
+        return;
+    }
+    size_t *places =
+        names_find(own->names, own->dimension, wide->names, wide->dimension, names_compare);
+    for (size_t j = 0; j < own->dimension; j++)
+        self->iterate.z[places[j]] = own->start[j];
+    free(places);
+}
+
 void solve_memory_fit(solve_memory *self, const qudrc_options *options)
 {
     size_t n = options->problem.dimension;
@@ -35,6 +54,8 @@ void solve_memory_fit(solve_memory *self, const qudrc_options *options)
     if (options->solver.random_start)
         qudrc_random_start(options->solver.seed, options->name, n, self->iterate.z,
                            self->iterate.lambda);
+    else if (as_named(options)->start)
+        take_own_start(self, options);
     size_t known = BASE_MIN(old.names.count, old.dimension);
     size_t *places = names_find(names, self->names.count, old.names.items, known, names_compare);
     for (size_t j = 0; j < self->names.count; j++) {
@@ -49,7 +70,8 @@ void solve_memory_fit(solve_memory *self, const qudrc_options *options)
 
 bool solve_memory_is_warm(const solve_memory *self, const qudrc_options *options)
 {
-    return options->solver.random_start || vector_size(self->iterate.z, self->dimension) > 0;
+    return options->solver.random_start || as_named(options)->start ||
+           vector_size(self->iterate.z, self->dimension) > 0;
 }
 
 void solve_memory_forget(solve_memory *self)

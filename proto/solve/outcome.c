@@ -112,6 +112,8 @@ static void explain_convergence(session *self)
     const rounds *run = &self->run;
     if (run->verdict == VERDICT_AT_TOLERANCE)
         base_printf(&self->reason, "the residuals are within the tolerance");
+    else if (run->verdict == VERDICT_PLANS_FIT)
+        base_printf(&self->reason, "the plans fit together and are optimal, within the tolerance");
     else if (run->verdict == VERDICT_AT_ROUNDING)
         base_printf(&self->reason, "the residuals are within the tolerance, or down to rounding");
     else if (run->verdict == VERDICT_AT_NOISE)
@@ -140,6 +142,12 @@ void session_conclude(session *self)
         explain_convergence(self);
     } else if (run->solver->tolerance == 0) {
         base_printf(&self->reason, "ran the %u rounds asked for, with no stop test", run->round);
+    } else if (self->cluster.priced) {
+        base_printf(&self->reason, "not converged after %u rounds: %s", run->round,
+                    base_text(&run->finding));
+        advise_on_settings(self);
+        advise(self, "Raise solver.max_rounds; if that does not help, check that the pooled "
+                     "problem has a solution.");
     } else {
         /* In the first round, the nodes' z may have come from different places. */
         double residual = fmax(fmax(run->primal, run->level), run->round > 1 ? run->dual : 0);

@@ -1,5 +1,7 @@
 #include "proto/solve/session.h"
 
+#include "proto/adaptive/plans.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -58,12 +60,28 @@ static void report_fault(session *self)
     report_objection(self);
 }
 
+/* The others have their result by now, so a failure here is this node's alone. */
+static void take_plan(session *self)
+{
+    plans own;
+    qudrc_error error = {"the cost gave no plan"};
+    plans_init(&own, &self->problem);
+    if (!plans_describe(&own, self->run.shown_z, &self->local, &error)) {
+        self->reason.size = 0;
+        base_printf(&self->reason, "on %s: %s", self->members[self->cluster.rank], error.message);
+        fail(self);
+    }
+    plans_free(&own);
+}
+
 static void follow(session *self, rounds_progress progress)
 {
     if (progress == ROUNDS_FAULTED) {
         announce(self, self->run.faulty, self->run.loop.fault.message, report_fault);
     } else if (progress == ROUNDS_STOPPED) {
         session_conclude(self);
+        if (self->outcome != QUDRC_FAILED && self->options->problem.plans)
+            take_plan(self);
         self->next = NULL;
     }
 }
@@ -288,6 +306,7 @@ void session_free(session *self)
     base_buffer_free(&self->announcement.text);
     base_buffer_free(&self->reason);
     base_buffer_free(&self->advice);
+    base_buffer_free(&self->local);
     free(self);
 }
 
@@ -324,6 +343,7 @@ void session_describe_result(const session *self, qudrc_result *result)
     *result = (qudrc_result){.outcome = self->outcome,
                              .reason = base_text(&self->reason),
                              .advice = base_text(&self->advice),
+                             .local = self->local.data,
                              .dimension = failed ? 0 : self->problem.dimension,
                              .z = failed ? NULL : self->run.shown_z,
                              .names = failed ? NULL : self->problem.names,

@@ -36,6 +36,7 @@ struct session {
     double objective;
     qudrc_outcome outcome;
     base_buffer reason, advice;
+    base_buffer local; /* this node's plan */
 };
 
 /* A node that has an objection to the epoch makes the solve fail everywhere, with that text. The

@@ -121,7 +121,10 @@ bool variables_take(variables *self, const name_list *lines, qudrc_problem *prob
         return false;
     self->bounds = base_alloc(2 * n, sizeof(double));
     self->flags = base_alloc(2 * n, sizeof(bool));
+    self->named = *problem;
     qudrc_problem wide = *problem;
+    wide.named = &self->named;
+    wide.start = NULL;
     wide.absent = self->flags;
     wide.unpenalised = self->flags + n;
     wide.dimension = n;

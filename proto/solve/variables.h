@@ -12,6 +12,7 @@ typedef struct {
     double *bounds;
     bool *flags; /* absent, then unpenalised */
     widened cost;
+    qudrc_problem named;
 } variables;
 
 /* A line for each variable, with its bounds and its name. */

@@ -1,5 +1,4 @@
 EXAMPLES := $(BUILD)/examples
-CVXPY_VENV := $(BUILD)/cvxpy-venv
 
 TEST_PLUGINS := $(BUILD)/tests/shapes.so $(BUILD)/tests/landscapes.so
 test-programs: $(EXAMPLES)/sensors.so $(TEST_PLUGINS)
@@ -11,7 +10,7 @@ $(EXAMPLES)/sensors.so $(TEST_PLUGINS):
 	@$(SAY) "CC $<"
 	@$(COMPILE) -shared -fPIC $< -lm -o $@
 
-.PHONY: example-sensors example-cvxpy
+.PHONY: example-sensors
 example-sensors: ## four daemons with a plugin cost locate a source
 	@tools/install-deps build
 	@$(MAKE) -j$(JOBS) all $(EXAMPLES)/sensors.so
@@ -21,12 +20,3 @@ example-sensors: ## four daemons with a plugin cost locate a source
 		--set cost.type=plugin --set cost.library=$(EXAMPLES)/sensors.so
 	$(BUILD)/qudrcd -c $(EXAMPLES)/sensors/node-1/node.conf --check
 	$(BUILD)/qudrc run $(EXAMPLES)/sensors
-
-example-cvxpy: ## CVXPY nodes and built-in nodes together, checked against a centralised solve
-	@tools/install-deps build cvxpy
-	@$(MAKE) -j$(JOBS) all
-	@$(CVXPY_VENV)/bin/python -c 'import cvxpy' 2>/dev/null || \
-		{ python3 -m venv $(CVXPY_VENV) && $(CVXPY_VENV)/bin/pip install -q cvxpy; }
-	@rm -rf $(EXAMPLES)/cvxpy
-	@mkdir -p $(EXAMPLES)
-	$(CVXPY_VENV)/bin/python examples/cvxpy/run.py $(BUILD)/qudrc $(EXAMPLES)/cvxpy

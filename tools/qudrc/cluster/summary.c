@@ -61,6 +61,19 @@ static void add_cost(json_t *sum, const json_t *report)
     }
 }
 
+/* The cluster's `local` has each node's, under that node's name. */
+static void add_local(json_t *sum, json_t *report)
+{
+    json_t *local = json_incref(json_object_get(report, "local"));
+    json_object_del(report, "local");
+    if (local && !failed(sum)) {
+        if (!json_object_get(sum, "local"))
+            json_object_set_new(sum, "local", json_object());
+        json_object_set(json_object_get(sum, "local"), emit_get_text(report, "name"), local);
+    }
+    json_decref(local);
+}
+
 void summary_fail(summary *self, const char *reason)
 {
     if (!self->report)
@@ -74,6 +87,7 @@ void summary_add(summary *self, json_t *report)
     if (!self->report) {
         self->first = base_copy_text(emit_get_text(report, "name"));
         self->report = report;
+        add_local(report, report);
         json_object_del(report, "name");
         return;
     }
@@ -89,6 +103,7 @@ void summary_add(summary *self, json_t *report)
     }
     add_totals(self->report, report);
     add_cost(self->report, report);
+    add_local(self->report, report);
     json_decref(report);
 }
 

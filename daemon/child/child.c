@@ -1,18 +1,21 @@
-#include "daemon/cost/child.h"
+#include "daemon/child/child.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-enum { TICK_MS = 100, GRACE_MS = 1000, READ_BYTES = 1 << 16 };
+enum { TICK_MS = 100, GRACE_MS = 1000, READ_BYTES = 1 << 16, MOST_STRAY_BYTES = 1 << 20 };
 
-static int spawn(child *self, const char *command, const char *folder, int output_writer)
+static int spawn(child *self, const char *command, const char *folder, const text_list *environment,
+                 int output_writer)
 {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
@@ -29,13 +32,17 @@ static int spawn(child *self, const char *command, const char *folder, int outpu
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
                                               POSIX_SPAWN_SETSIGDEF);
     char *arguments[] = {"sh", "-c", (char *)command, NULL};
-    int status = posix_spawn(&self->pid, "/bin/sh", &actions, &attributes, arguments, environ);
+    char **variables = base_alloc(environment->count + 1, sizeof *variables);
+    memcpy(variables, environment->items, environment->count * sizeof *variables);
+    int status = posix_spawn(&self->pid, "/bin/sh", &actions, &attributes, arguments, variables);
+    free(variables);
     posix_spawnattr_destroy(&attributes);
     posix_spawn_file_actions_destroy(&actions);
     return status;
 }
 
-bool child_start(child *self, const char *command, const char *folder, qudrc_error *error)
+bool child_start(child *self, const char *command, const char *folder, const text_list *environment,
+                 qudrc_error *error)
 {
     int input[2] = {-1, -1}, output[2] = {-1, -1};
     int status = pipe2(input, O_CLOEXEC) == 0 && pipe2(output, O_CLOEXEC) == 0 ? 0 : errno;
@@ -43,7 +50,7 @@ bool child_start(child *self, const char *command, const char *folder, qudrc_err
     self->input = input[1];
     self->output = output[0];
     if (status == 0)
-        status = spawn(self, command, folder, output[1]);
+        status = spawn(self, command, folder, environment, output[1]);
     close(output[1]);
     if (status != 0) {
         self->pid = 0;
@@ -111,17 +118,59 @@ static bool pump(child *self, const char **unsent, size_t *unsent_size)
     return got > 0 || (got < 0 && errno == EINTR);
 }
 
+static bool has_read_all(const child *self)
+{
+    int unread = 0;
+    return ioctl(self->input_reader, FIONREAD, &unread) == 0 && unread == 0;
+}
+
+static void pass_on(base_buffer *lines, size_t size)
+{
+    if (size > 1)
+        fwrite(lines->data, 1, size, stderr);
+    lines->size -= size;
+    memmove(lines->data, lines->data + size, lines->size + 1);
+}
+
+typedef struct {
+    size_t searched, passed_on; /* bytes */
+    double until;               /* when the stray line that is held back counts as the answer */
+} stray_lines;
+
+/* Whether the buffer begins with the answer. A stray line that comes after the child has read the
+ * request is its answer, unless a better one follows at once: we may have been slow to look. */
+static bool find_answer(child *self, stray_lines *stray, bool alive)
+{
+    base_buffer *lines = &self->answer;
+    for (const char *end;
+         (end = memchr(base_text(lines) + stray->searched, '\n', lines->size - stray->searched));) {
+        size_t size = (size_t)(end - lines->data) + 1;
+        if (!self->is_answer || self->is_answer(lines->data, size) ||
+            stray->passed_on > MOST_STRAY_BYTES)
+            return true;
+        if (size == lines->size && has_read_all(self)) {
+            if (stray->until == 0)
+                stray->until = seconds_now() + GRACE_MS * 1e-3;
+            return !alive || seconds_now() > stray->until;
+        }
+        pass_on(lines, size);
+        *stray = (stray_lines){.passed_on = stray->passed_on + size};
+    }
+    stray->searched = lines->size;
+    return false;
+}
+
 bool child_ask(child *self, const char *line, size_t limit, qudrc_error *error)
 {
     size_t unsent_size = strlen(line);
     double deadline = seconds_now() + self->timeout_seconds;
     base_buffer *answer = &self->answer;
     answer->size = 0;
-    for (size_t searched = 0;; searched = answer->size) {
+    for (stray_lines stray = {0};;) {
         bool alive = pump(self, &line, &unsent_size);
         if (atomic_load(self->aborted))
             return qudrc_fail(error, "was stopped");
-        if (memchr(base_text(answer) + searched, '\n', answer->size - searched))
+        if (find_answer(self, &stray, alive))
             return !unsent_size || qudrc_fail(error, "answered before it had read the request");
         if (!alive)
             return report_end(self, error);

@@ -1,0 +1,39 @@
+/* Judges the plans behind the prices of shared resources: whether they fit together and are
+ * optimal, or whether no plans can fit. It sees agreed numbers only. */
+#ifndef QUDRC_ADAPTIVE_MARKET_H
+#define QUDRC_ADAPTIVE_MARKET_H
+
+#include "proto/adaptive/totals.h"
+
+typedef struct {
+    const model *problem;
+    double misfit;   /* the largest excess of a resource, beside its size */
+    size_t worst;    /* that resource */
+    double gap;      /* a bound on the plans' excess cost, beside their worth */
+    double *natural; /* each price's weight, going by the sizes of uses and money; else 0 */
+    /* When a shortage was last looked for: */
+    uint32_t marked_round;
+    double marked_misfit, marked_turnover;
+    double *marked_z;
+    double *rise;         /* of the prices since the mark before */
+    double *sizes, reach; /* which plans may be left out (qudrc_plans) */
+} market;
+
+void market_init(market *self, const model *problem, const double *z);
+void market_free(market *self);
+
+/* Sets misfit, gap and natural, for a round's solves around z. */
+void market_measure(market *self, const totals *round, const double *z, const double *next_z);
+
+/* Whether the misfit has lasted, so that each node should now find its least use at the prices
+ * `rise`. */
+bool market_suspects(market *self, const totals *round, const double *next_z, uint32_t rounds);
+
+/* Takes the sum of those. If it is positive, no plans fit: says so and returns true. */
+bool market_proves_shortage(const market *self, const totals *round, double least_use,
+                            base_buffer *out);
+
+/* Says how far the plans are from fitting, or from optimal. */
+void market_describe(const market *self, const totals *round, double tolerance, base_buffer *out);
+
+#endif

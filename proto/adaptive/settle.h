@@ -1,0 +1,34 @@
+/* The stop test for shared variables whose costs give no curvature. No Newton step can then measure
+ * the error, and a slow direction shows only as a small residual that does not go away. So each
+ * entry's residuals must be far below the tolerance, or else within it and mere noise: they no
+ * longer shrink, and lead nowhere. */
+#ifndef QUDRC_ADAPTIVE_SETTLE_H
+#define QUDRC_ADAPTIVE_SETTLE_H
+
+#include "proto/adaptive/totals.h"
+
+typedef struct {
+    size_t dimension;
+    double *stiffest; /* each entry's largest weight so far */
+    double size;      /* of z and g together, weighted */
+    double residual;  /* the largest relative one of the last round */
+    /* Since the residual came within the tolerance, or last fell: */
+    uint32_t rounds;
+    double first_residual;
+    double *first_z;
+    double *sum, *squares; /* of each entry's imbalance */
+    double *spreads;       /* the sum of each entry's */
+    double *own_drift;     /* the sum of this node's x - z */
+} settle;
+
+void settle_init(settle *self, size_t dimension);
+void settle_free(settle *self);
+
+/* Call both once a round, after the search for the first weights. The second takes the sums of the
+ * first's terms. Prices are left to the market. */
+size_t settle_term_count(const settle *self);
+void settle_offer(settle *self, const totals_part *own, double *terms);
+bool settle_judge(settle *self, const totals *round, const double *summed, const double *next_z,
+                  double tolerance);
+
+#endif

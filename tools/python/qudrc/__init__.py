@@ -1,0 +1,21 @@
+"""Your own models as nodes of a qudrc cluster, and clusters run from Python.
+
+In a node's script, the `cost.command` of its configuration: `serve_cvxpy` or `serve_function`.
+Anywhere else: `init`, `run` and `sim`.
+"""
+
+from qudrc.child import Node, this_node
+from qudrc.programs import ProgramError, Result, init, run, sim
+from qudrc.serve import serve_cvxpy, serve_function
+
+__all__ = [
+    "Node",
+    "ProgramError",
+    "Result",
+    "init",
+    "run",
+    "serve_cvxpy",
+    "serve_function",
+    "sim",
+    "this_node",
+]

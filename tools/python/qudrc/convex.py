@@ -1,0 +1,200 @@
+"""A CVXPY problem as a node's cost. It is compiled once; a round only sets parameters.
+
+The daemon asks for the minimiser of phi(x) + q'(x - c) + (x - c)'Q(x - c) / 2. For a shared
+variable, phi is the problem's least cost given x. For the price of a resource, it is minus the least
+of cost + x'u over the plans, where u is a plan's use. With Q = LL', both come from one solve of
+
+    minimise cost + l't + |t|^2 / 2
+
+    shared variable    x = c + inverse(L') t      l = inverse(L) q
+    resource           u = q + L t                l = L'c            x = c + inverse(L') t
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.eval_params import EvalParams
+
+from qudrc.child import Message, ModelError, Service
+from qudrc.coupling import Coupling
+from qudrc.function import Vector
+from qudrc.scales import Scales
+
+
+def _clarabel(wanted: float, enough: float, **more: Any) -> dict[str, Any]:
+    keys = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+    return {
+        "solver": cp.CLARABEL,
+        "warm_start": False,
+        **{key: wanted for key in keys},
+        **{f"reduced_{key}": enough for key in keys},
+        **more,
+    }
+
+
+# Each is tried if those before it gave no solution.
+ATTEMPTS = (
+    _clarabel(1e-12, 1e-9),
+    _clarabel(1e-10, 1e-8, equilibrate_enable=False),
+    _clarabel(1e-8, 1e-7, static_regularization_constant=1e-10),
+)
+
+
+def _frozen(objective: Any, constraints: list[cp.Constraint]) -> cp.Problem:
+    """With the user's parameters at their values, since ours multiply them."""
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    return problem if not problem.parameters() else EvalParams().apply(problem)[0]
+
+
+class Convex:
+    def __init__(
+        self,
+        problem: cp.Problem,
+        shared: Mapping[str, Any],
+        limits: Mapping[str, Any],
+        balances: Mapping[str, Any],
+        solver_options: Mapping[str, Any],
+    ) -> None:
+        self.coupling = Coupling(shared, limits, balances)
+        self.attempts = (dict(solver_options),) if solver_options else ATTEMPTS
+        sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+        self.coupled = cp.Variable(self.coupling.size)
+        tied = [*problem.constraints, *self.coupling.tie(self.coupled)]
+        whole = _frozen(sign * problem.objective.expr, tied)
+        if not whole.is_dcp():
+            raise ModelError(
+                "the problem is not convex by CVXPY's rules: for a smooth function, "
+                "use serve_function"
+            )
+        if whole.is_mixed_integer():
+            raise ModelError("integer variables are not supported: relax them")
+        self.cost, self.constraints = whole.objective.expr, whole.constraints
+        self.variables = [v for v in whole.variables() if v is not self.coupled]
+        self.scales = Scales(self.cost, self.coupling, self.variables)
+        self.worth = 0.0
+
+        size = self.coupling.size
+        self.step = cp.Variable(size)  # t
+        self.weight = cp.Parameter(nonneg=True)
+        self.linear, self.origin = cp.Parameter(size), cp.Parameter(size)
+        self.stretch = {1: cp.Parameter(size), 2: cp.Parameter((size, size))}
+        self.subproblems: dict[int, cp.Problem] = {}
+
+    def _subproblem(self, axes: int) -> cp.Problem:
+        """For a metric that is a diagonal or a matrix."""
+        if axes not in self.subproblems:
+            stretch, step = self.stretch[axes], self.step
+            move = cp.multiply(stretch, step) if axes == 1 else stretch @ step
+            charge = self.linear @ step + cp.sum_squares(step) / 2
+            self.subproblems[axes] = cp.Problem(
+                cp.Minimize(self.weight * self.cost + charge),
+                [*self.constraints, self.coupled == self.origin + move],
+            )
+        return self.subproblems[axes]
+
+    def _solve(self, problem: cp.Problem, attempts: Sequence[Message]) -> str:
+        """The status."""
+        status = "beyond the solver: check the scale of its data"
+        for options in attempts:
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                    problem.solve(**options)
+            except cp.SolverError:
+                if self.attempts is not ATTEMPTS:
+                    raise
+                continue
+            # We know what "inaccurate" means only under our own tolerances.
+            if problem.status == cp.OPTIMAL or (
+                problem.status == cp.OPTIMAL_INACCURATE and self.attempts is ATTEMPTS
+            ):
+                return cp.OPTIMAL
+            status = problem.status.replace("_", " ")
+        return status
+
+    def minimise(self, request: Message) -> Message:
+        centre, linear, metric = (
+            np.array(request[key], dtype=float)
+            for key in ("centre", "linear", "metric")
+        )
+        is_price = self.coupling.is_price
+        # The solver's tolerances suit an objective near 1.
+        unit = max(self.worth, float(np.abs(centre * linear)[is_price].sum())) or 1.0
+        self.weight.value = 1 / unit
+        if metric.ndim == 1:
+            shrink = np.sqrt(unit / metric)
+            stretch = np.where(is_price, unit / shrink, shrink)
+        else:
+            stretch = shrink = np.linalg.inv(np.linalg.cholesky(metric / unit)).T
+        self.stretch[metric.ndim].value = stretch
+        self.origin.value = np.where(is_price, linear, centre)
+        self.linear.value = _times(stretch.T, np.where(is_price, centre, linear)) / unit
+        status = self._solve(self._subproblem(metric.ndim), self.attempts)
+        if status != cp.OPTIMAL:
+            raise ModelError(f"the local problem is {status}")
+
+        answer = {"x": centre + _times(shrink, np.asarray(self.step.value))}
+        sizes, self.worth = self.scales.measure()
+        if not is_price.any():
+            return answer
+        use, claimed = self.coupling.values(), np.asarray(self.coupled.value)
+        use = np.where(self.coupling.is_curved, np.maximum(use, claimed), use)
+        return {**answer, "use": use, "sizes": sizes, "worth": self.worth}
+
+    @cached_property
+    def _least_problems(self) -> tuple[cp.Problem, cp.Problem]:
+        """Over all plans, and over those in a box."""
+        objective = cp.Minimize(self.linear @ self.coupled)
+        box = cp.abs(cp.multiply(self.stretch[1], self.coupled)) <= 1
+        return (
+            cp.Problem(objective, self.constraints),
+            cp.Problem(objective, [*self.constraints, box]),
+        )
+
+    def least_use(self, request: Message) -> Message:
+        prices, sizes = np.array(request["prices"]), np.array(request["sizes"])
+        unit = float(np.abs(prices) @ sizes) or 1.0
+        self.linear.value = prices / unit
+        box = np.where(sizes > 0, sizes, np.inf) * (request["reach"] or 1)
+        self.stretch[1].value = self.coupling.is_price / box
+        problem = self._least_problems[request["reach"] is not None]
+        with self.scales.plan_kept():
+            solved = self._solve(problem, self.attempts[:2]) == cp.OPTIMAL
+        return {"least": unit * problem.value if solved else None}
+
+    def plan(self, request: Message) -> Message:
+        return {"local": {v.name(): _plain(v.value) for v in self.variables}}
+
+    def service(self) -> Service:
+        coupling = self.coupling
+        greeting = {
+            "dimension": coupling.size,
+            "names": coupling.names,
+            "prices": coupling.is_price,
+            "lower": [0 if is_limit else None for is_limit in coupling.is_limit],
+            "least_use": True,
+            "plan": True,
+        }
+        handlers = {
+            "minimise": self.minimise,
+            "least_use": self.least_use,
+            "plan": self.plan,
+        }
+        return Service(greeting, handlers)
+
+
+def _times(matrix: Vector, vector: Vector) -> Vector:
+    return matrix * vector if matrix.ndim == 1 else matrix @ vector
+
+
+def _plain(value: Any) -> Any:
+    dense = value.toarray() if hasattr(value, "toarray") else value
+    if np.iscomplexobj(dense):
+        return {"real": np.real(dense), "imaginary": np.imag(dense)}
+    return dense

@@ -41,7 +41,17 @@ def recall(folder: Path, name: str, seeds: int) -> report.Section:
 def main() -> int:
     system.isolate()  # first, because NumPy starts threads
     from bench.cluster import Bench
-    from bench.sections import categories, logistic, masks, narrow, network, size, speed, traffic
+    from bench.sections import (
+        categories,
+        logistic,
+        masks,
+        narrow,
+        network,
+        resources,
+        size,
+        speed,
+        traffic,
+    )
 
     sections = {
         "bytes": traffic.paper,
@@ -61,6 +71,7 @@ def main() -> int:
         "categories": categories.million_rows,
         "masks": masks.cost,
         "partners": masks.at_scale,
+        "resources": resources.examples,
     }
     given = parse(list(sections))
     bench = Bench(given.build.resolve(), range(1, given.seeds + 1))

@@ -20,8 +20,8 @@ SHARED_MEMORY = "^tcp,openib,ofi,uct"
 ALLREDUCE_ALGORITHMS = {"default": 0, "linear": 1, "reduce, then broadcast": 2}
 
 
-def _mpirun(
-    transport: str, command: Sequence[object], **more: object
+def mpirun(
+    transport: str, command: Sequence[object], ranks: int = NODES, **more: object
 ) -> system.Measured:
     parameters = {
         "pml": "ob1",
@@ -34,7 +34,7 @@ def _mpirun(
     environment = {f"OMPI_MCA_{name}": str(value) for name, value in parameters.items()}
     launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]
     return system.measure(
-        [*launcher, "-n", NODES, *command], {**environment, "OPENBLAS_NUM_THREADS": "1"}
+        [*launcher, "-n", ranks, *command], {**environment, "OPENBLAS_NUM_THREADS": "1"}
     )
 
 
@@ -86,7 +86,7 @@ def disropt(bench: Bench, transport: str) -> list[Tracking]:
         np.savez(files[-1], pull=pull, push=push, step=step, rounds=rounds, **costs)
     repeats = 1 if transport == TCP else 3
     agent = [sys.executable, "-B", "-m", "bench.disropt_agent", repeats, *files]
-    results = json.loads(_mpirun(transport, agent).line)
+    results = json.loads(mpirun(transport, agent).line)
     return [
         Tracking(
             rounds,
@@ -103,7 +103,7 @@ def allreduce(bench: Bench, problem: Quadratic, rounds: int, algorithm: int) -> 
     """Seconds per round."""
     costs = problem.folder / "costs.bin"
     np.hstack([problem.matrices.reshape(NODES, -1), problem.vectors]).tofile(costs)
-    cost = _mpirun(
+    cost = mpirun(
         TCP,
         [bench.program("allreduce"), costs, VARIABLES, rounds],
         coll_tuned_use_dynamic_rules=int(algorithm != 0),

@@ -9,6 +9,7 @@
 enum {
     NO_CURVATURE = -512,
     MAX_EXPONENT = 511,
+    LIKELY_EXPONENT = 5,
     DIAGONAL_BITS = 10,
     LATER_BITS = 26, /* of a pass that follows one which was too coarse */
     MOST_PASSES = 16,
@@ -133,6 +134,8 @@ static void offer_scales(hessian *self, exchange *next)
     take_raw(self);
     self->scaling = self->request.anew = self->shaken = true;
     exchange_prepare(next, QUDRC_TREE, 0, self->request.riders + n);
+    exchange_hide_maxima(next, n,
+                         (exchange_range){NO_CURVATURE, MAX_EXPONENT + 1, LIKELY_EXPONENT});
     for (size_t j = 0; j < n; j++) {
         double curvature = column_curvature(self, j);
         next->maxima[self->request.riders + j] =
@@ -220,6 +223,7 @@ static void offer_pass(hessian *self, int bits, exchange *next)
             self->excess[i * n + k] = (double)*value * self->unit;
         }
     }
+    next->abstains = !self->request.anew && next->maxima[self->request.riders];
 }
 
 /* Fills both triangles of the mean. */

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { CENTRE_BITS = 45, BIN_BITS = 12, LOWEST_EXPONENT = -900 };
+enum { CENTRE_BITS = 45, LOWEST_EXPONENT = -900, WIDE = 4096 /* above every bin */ };
 
 /* Numbers the bins [1, 1.5), [1.5, 2), [2, 3) ... in order, with the value's sign. */
 static int64_t bin_of(double value)
@@ -15,7 +15,7 @@ static int64_t bin_of(double value)
     return value > 0 ? bin : -bin;
 }
 
-/* The sums are those of each column's two bins, those of their squares, and the count of bins. */
+/* The maxima are each column's highest bin, and then its lowest, negated. */
 void origin_offer_ranges(origin *self, model *problem, exchange *next)
 {
     size_t n = problem->dimension;
@@ -27,38 +27,27 @@ void origin_offer_ranges(origin *self, model *problem, exchange *next)
     bool has_rows = false;
     for (size_t j = 0; j < n; j++)
         has_rows |= self->centres[j] <= self->units[j];
+    int64_t *bins = next->maxima + next->maximum_count - 2 * n;
     for (size_t j = 0; j < n; j++) {
         double low = self->centres[j], high = self->units[j];
         /* A column that cannot get a centre says no more than that. */
         bool tight =
             self->anchors[j] < n && low != 0 && low <= high && bin_of(high) - bin_of(low) <= 1;
-        int64_t first = tight ? bin_of(low) : -has_rows, last = tight ? bin_of(high) : has_rows;
-        next->values[j] = first + last;
-        next->values[n + j] = first * first + last * last;
+        bins[j] = tight ? bin_of(high) : has_rows ? WIDE : -WIDE;
+        bins[n + j] = tight ? -bin_of(low) : bins[j];
         self->centres[j] = low > high ? NAN : low / 2 + high / 2;
     }
-    next->values[2 * n] = 2 * has_rows;
-    next->whole = true;
-    exchange_expect(next, 0, n, BIN_BITS + 1);
-    exchange_expect(next, n, n + 1, 2 * BIN_BITS + 1);
+    exchange_hide_maxima(next, 2 * n, (exchange_range){-WIDE, WIDE, WIDE});
 }
 
-/* The higher of two neighbouring bins that hold all, or 0. Over whole numbers b, the sum of
- * (b - m)(b - m - 1) is zero only if each is m or m + 1. */
-static int64_t highest_bin(int64_t count, int64_t sum, int64_t squares)
-{
-    int64_t m = count > 0 && count <= 2 * QUDRC_MAX_NODES ? floor_divide(sum, count) : 0;
-    if (m == 0 || m <= -(1 << BIN_BITS) || m >= 1 << BIN_BITS)
-        return 0;
-    return squares == (2 * m + 1) * sum - count * m * (m + 1) ? m + (sum > count * m) : 0;
-}
-
-void origin_take_ranges(origin *self, const int64_t *totals)
+void origin_take_ranges(origin *self, const exchange *last)
 {
     size_t n = self->dimension;
+    const int64_t *bins = last->maxima + last->maximum_count - 2 * n;
     for (size_t j = 0; j < n; j++) {
-        int64_t high = highest_bin(totals[2 * n], totals[j], totals[n + j]);
-        bool tight = (high > 2 || high < -2) && self->anchors[j] < n;
+        int64_t high = bins[j];
+        bool tight = high > -WIDE && high < WIDE && bins[n + j] <= 1 - high &&
+                     (high > 2 || high < -2) && self->anchors[j] < n;
         int exponent = tight ? (int)((high > 0 ? high : 1 - high) / 2) + LOWEST_EXPONENT : 0;
         self->units[j] = tight ? ldexp(1, exponent - CENTRE_BITS) : 0;
         self->centres[j] = tight ? self->centres[j] : 0;

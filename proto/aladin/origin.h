@@ -17,10 +17,10 @@ typedef struct {
     size_t count; /* of columns that get a centre */
 } origin;
 
-/* The 2n + 1 values of a first exchange tell which columns lie in a narrow range, and where. They
- * are sums, not maxima, so that masks hide each node's ranges. */
+/* The last 2n maxima of a first exchange tell which columns lie in a narrow range, and where. Sums
+ * would not do under masks: all columns of a single row are narrow, and would stand out in them. */
 void origin_offer_ranges(origin *self, model *problem, exchange *next);
-void origin_take_ranges(origin *self, const int64_t *totals);
+void origin_take_ranges(origin *self, const exchange *last);
 /* If `count` is not 0, the count + 1 whole sums of a second give the centres. */
 void origin_offer_centres(const origin *self, exchange *next);
 void origin_take_centres(origin *self, const int64_t *totals);

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_BITS = 46, OF_ZERO = -1100, OF_INFINITY = 1024 };
+enum { MOST_BITS = 46, OF_ZERO = -1100, OF_INFINITY = 1024, LIKELY = 4 };
 
 int64_t sums_encode_exponent(double size)
 {
@@ -29,6 +29,7 @@ void sums_start(sums *self, const double *terms, size_t count, int bits, exchang
     *self = (sums){
         .count = count, .bits = BASE_MIN(bits, MOST_BITS), .totals = block, .units = block + count};
     exchange_prepare(next, QUDRC_TREE, 0, 1 + count);
+    exchange_hide_maxima(next, count, (exchange_range){OF_ZERO, OF_INFINITY, LIKELY});
     for (size_t k = 0; k < count; k++)
         next->maxima[1 + k] = sums_encode_exponent(fabs(block[k]));
 }

@@ -23,7 +23,8 @@ void exchange_prepare(exchange *self, qudrc_averaging engine, size_t value_count
     self->maximum_count = maximum_count;
     self->maxima = self->values + value_count;
     self->remainder = NULL;
-    self->whole = false;
+    self->whole = self->abstains = false;
+    self->hidden_count = 0;
     self->exact_sizes = self->reported_sizes = self->flags = 0;
     self->widths = NULL;
     self->undivided_count = 0;
@@ -112,6 +113,13 @@ void exchange_mark_reported_size(exchange *self, size_t index)
 void exchange_mark_flags(exchange *self, size_t first, size_t count)
 {
     self->flags |= marks(self, first, count);
+}
+
+void exchange_hide_maxima(exchange *self, size_t count, exchange_range range)
+{
+    assert(count <= self->maximum_count);
+    self->hidden_count = count;
+    self->hidden_range = range;
 }
 
 int64_t exchange_raise(uint32_t rank)

@@ -6,6 +6,11 @@
 #include "proto/base/base.h"
 #include "proto/qudrc.h"
 
+/* Where hidden maxima lie on every node, and where the search for them starts. */
+typedef struct {
+    int16_t lowest, highest, likely;
+} exchange_range;
+
 typedef struct {
     qudrc_averaging engine;
     size_t value_count, maximum_count;
@@ -19,6 +24,11 @@ typedef struct {
     int64_t *remainder;
     uint8_t *expected_bits; /* per value: see exchange_expect. EXCHANGE_ANY_BITS if nothing is */
     uint64_t exact_sizes, reported_sizes, flags; /* a bit per maximum: see exchange_mark_sizes */
+    size_t hidden_count;                         /* see exchange_hide_maxima */
+    exchange_range hidden_range;
+    /* This node has no true values to give, and tells the others so by a maximum. Masks then spoil
+     * the result, which would be a sum over fewer nodes. */
+    bool abstains;
 
     /* Set only by masks.c, for the tree. Each value is summed modulo 2^width, and so many of the
      * last are not divided. */
@@ -63,6 +73,9 @@ void exchange_mark_sizes(exchange *self, size_t first, size_t count);
 void exchange_mark_reported_size(exchange *self, size_t index);
 /* The same for maxima from 0 to EXCHANGE_TOP_FLAG. Masks hide them wholly, in no further pass. */
 void exchange_mark_flags(exchange *self, size_t first, size_t count);
+/* The same for the last so many maxima, in a few further passes (hidden.h). Even as exponents, a
+ * node's numbers for each column would give a small shard away. */
+void exchange_hide_maxima(exchange *self, size_t count, exchange_range range);
 
 /* A maximum that elects the lowest rank among the nodes that raise it. Others leave it 0. */
 int64_t exchange_raise(uint32_t rank);

@@ -25,6 +25,7 @@ void masks_free(masks *self)
     if (!self)
         return;
     partners_free(&self->keys);
+    hidden_free(&self->hidden);
     exchange_free(&self->pass);
     free(self->widths);
     free(self);
@@ -84,22 +85,21 @@ static void take_flags(masks *self, const int64_t *counts)
 
 /* ---- One pass ---- */
 
-/* Makes room for so many counts of nodes. The maxima ride on the first pass, which is the tree's.
- * Every pass has the links' own maximum. */
+/* Makes room for so many counts of nodes. The visible maxima ride on the first pass, which is the
+ * tree's. */
 static int64_t *prepare_pass(masks *self, qudrc_averaging engine, size_t count)
 {
     const exchange *wanted = self->wanted;
-    size_t maxima = self->maxima_known ? 0 : wanted->maximum_count;
+    size_t maxima = self->maxima_known ? 0 : wanted->maximum_count - wanted->hidden_count;
     size_t total = count + flag_count(self);
     exchange_prepare(&self->pass, engine, total, maxima);
-    memcpy(self->pass.maxima, wanted->maxima + wanted->maximum_count - maxima,
-           maxima * sizeof(int64_t));
+    memcpy(self->pass.maxima, wanted->maxima, maxima * sizeof(int64_t));
     if (!self->maxima_known)
         offer_flags(self, self->pass.values + count);
     self->pass.widths = self->widths = base_resize(self->widths, total, 1);
     memset(self->widths, (int)sum_width(self, 1), total);
     self->pass.whole = true;
-    self->masked_count = 0;
+    self->random_count = self->masked_count = 0;
     self->pass_count++;
     assert(self->pass_count != 0);
     return self->pass.values;
@@ -107,10 +107,7 @@ static int64_t *prepare_pass(masks *self, qudrc_averaging engine, size_t count)
 
 static masks_state end_pass(masks *self)
 {
-    exchange *wanted = self->wanted;
-    size_t maxima = self->pass.maximum_count;
-    memcpy(wanted->maxima + wanted->maximum_count - maxima, self->pass.maxima,
-           maxima * sizeof(int64_t));
+    memcpy(self->wanted->maxima, self->pass.maxima, self->pass.maximum_count * sizeof(int64_t));
     if (!self->maxima_known)
         take_flags(self, self->pass.values + self->pass.value_count - flag_count(self));
     self->maxima_known = true;
@@ -164,8 +161,13 @@ static masks_state add_masks(masks *self)
         if (turn == RUNS_AT_ONCE)
             return MASKS_BUSY;
         size_t first = self->masked_count, end = BASE_MIN(first + PARTNERS_RUN, count);
-        partners_mask(&self->keys, self->pass_count, (uint32_t)(first / PARTNERS_RUN),
-                      self->widths + first, self->pass.values + first, end - first);
+        uint32_t run = (uint32_t)(first / PARTNERS_RUN);
+        int64_t *values = self->pass.values + first;
+        if (first < self->random_count)
+            partners_randomise(&self->keys, self->pass_count, run, values,
+                               BASE_MIN(end, self->random_count) - first);
+        partners_mask(&self->keys, self->pass_count, run, self->widths + first, values,
+                      end - first);
         self->masked_count = end;
     }
     if (walks)
@@ -212,6 +214,55 @@ static masks_state offer_fractions(masks *self)
     return run_pass(self, take_fractions);
 }
 
+/* ---- Hidden maxima ---- */
+
+static masks_stage offer_tests;
+
+static masks_state take_check(masks *self)
+{
+    int64_t exceeding = self->pass.values[0];
+    if (exceeding < 0 || exceeding > self->keys.node_count)
+        return MASKS_UNMATCHED;
+    if (exceeding) {
+        hidden_resume(&self->hidden);
+        return offer_tests(self);
+    }
+    hidden_end(&self->hidden, self->wanted);
+    return offer_fractions(self);
+}
+
+static masks_state offer_check(masks *self)
+{
+    prepare_pass(self, QUDRC_TREE, 1)[0] = hidden_exceeds(&self->hidden);
+    self->widths[0] = MISFIT_WIDTH;
+    return run_pass(self, take_check);
+}
+
+static masks_state take_tests(masks *self)
+{
+    hidden_take(&self->hidden, self->pass.values);
+    return offer_tests(self);
+}
+
+static masks_state offer_tests(masks *self)
+{
+    size_t count = hidden_plan(&self->hidden);
+    if (!count)
+        return offer_check(self);
+    hidden_offer(&self->hidden, prepare_pass(self, QUDRC_TREE, count));
+    memset(self->widths, (int)hidden_width(&self->hidden), count);
+    self->random_count = count;
+    return run_pass(self, take_tests);
+}
+
+static masks_state find_maxima(masks *self)
+{
+    if (!self->wanted->hidden_count)
+        return offer_fractions(self);
+    hidden_begin(&self->hidden, self->wanted);
+    return offer_tests(self);
+}
+
 /* ---- The values ---- */
 
 /* Where a remainder is carried, the sums themselves come back, and every node keeps all of it. So
@@ -223,6 +274,9 @@ static void offer_values(masks *self, size_t pass_count)
            wanted->value_count * sizeof(int64_t));
     self->pass.whole = wanted->engine != QUDRC_TREE || wanted->whole || wanted->remainder;
     self->pass.undivided_count = self->pass.value_count - wanted->value_count;
+    self->random_count = wanted->abstains ? wanted->value_count : 0;
+    for (size_t j = 0; j < self->random_count; j++)
+        self->pass.values[j] = 1;
 }
 
 static masks_state take_values(masks *self)
@@ -236,7 +290,7 @@ static masks_state take_values(masks *self)
         exchange_hand_in_remainder(wanted);
         exchange_divide(wanted, node_count);
     }
-    return offer_fractions(self);
+    return find_maxima(self);
 }
 
 static masks_state take_survey(masks *self)
@@ -296,6 +350,8 @@ static masks_state offer_guess(masks *self)
 static masks_state choose_width(masks *self)
 {
     const exchange *wanted = self->wanted;
+    if (wanted->value_count == 0 && wanted->hidden_count)
+        return find_maxima(self);
     if (wanted->value_count == 0) {
         prepare_pass(self, QUDRC_TREE, 0);
         return run_pass(self, offer_fractions);
@@ -334,7 +390,7 @@ bool masks_begin(masks *self, exchange *wanted)
         self->own_maxima[k] = wanted->maxima[k];
         wanted->maxima[k] = wanted->flags >> k & 1 ? 0 : exchange_round_size(wanted->maxima[k]);
     }
-    if (wanted->value_count == 0 && !wanted->exact_sizes && !wanted->flags)
+    if (wanted->value_count == 0 && !wanted->exact_sizes && !wanted->flags && !wanted->hidden_count)
         return false;
     assert(self->keys.node_count >= QUDRC_MIN_MASKED_NODES);
     self->wanted = wanted;

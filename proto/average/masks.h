@@ -6,7 +6,7 @@
 #ifndef QUDRC_MASKS_H
 #define QUDRC_MASKS_H
 
-#include "proto/average/exchange.h"
+#include "proto/average/hidden.h"
 #include "proto/average/partners.h"
 
 typedef enum {
@@ -29,9 +29,11 @@ struct masks {
     bool maxima_known;
     int64_t own_maxima[EXCHANGE_MOST_MARKS]; /* the marked ones, before they were hidden */
     unsigned width;                          /* that the survey found */
+    hidden_maxima hidden;
 
     exchange pass;
-    uint8_t *widths; /* of the pass's values */
+    uint8_t *widths;     /* of the pass's values */
+    size_t random_count; /* so many of the first are, unless 0, replaced by random numbers */
     size_t masked_count;
     uint32_t pass_count; /* in the streams' nonces: only ever rises */
 };

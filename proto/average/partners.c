@@ -4,7 +4,7 @@
 #include <sodium.h>
 #include <string.h>
 
-enum { REACH = PARTNERS_MOST / 2, SUBKEY_SECRET = 1, SUBKEY_CHAIN = 2 };
+enum { REACH = PARTNERS_MOST / 2, SUBKEY_SECRET = 1, SUBKEY_CHAIN = 2, SUBKEY_NOISE = 3 };
 
 static const char context[crypto_kdf_CONTEXTBYTES + 1] = "qudrcmsk";
 
@@ -14,6 +14,7 @@ void partners_init(partners *self, uint32_t node_count, uint32_t rank,
     uint8_t next[PARTNERS_KEY_BYTES];
     *self = (partners){.node_count = node_count, .rank = rank};
     crypto_kdf_derive_from_key(self->secret_key, PARTNERS_KEY_BYTES, SUBKEY_SECRET, context, chain);
+    crypto_kdf_derive_from_key(self->noise_key, PARTNERS_KEY_BYTES, SUBKEY_NOISE, context, chain);
     crypto_kdf_derive_from_key(next, sizeof next, SUBKEY_CHAIN, context, chain);
     memcpy(chain, next, sizeof next);
     sodium_memzero(next, sizeof next);
@@ -160,18 +161,23 @@ static uint64_t bits_from(const uint64_t *words, size_t position)
     return at[0] >> position % 64 | at[1] << 1 << (63 - position % 64);
 }
 
+static void draw(const uint8_t *key, uint32_t pass, uint32_t run, uint64_t *stream, size_t words)
+{
+    uint64_t nonce = htole64((uint64_t)run << 32 | pass);
+    crypto_stream_chacha20((uint8_t *)stream, words * sizeof *stream, (const uint8_t *)&nonce, key);
+}
+
 void partners_mask(const partners *self, uint32_t pass, uint32_t run, const uint8_t *widths,
                    int64_t *values, size_t count)
 {
     assert(self->count > 0 && count <= PARTNERS_RUN);
     uint64_t stream[PARTNERS_RUN], tops[PARTNERS_RUN];
     uint64_t added[PARTNERS_RUN + 1], subtracted[PARTNERS_RUN + 1];
-    uint64_t nonce = htole64((uint64_t)run << 32 | pass);
     size_t words = mark_fields(widths, count, tops), size = words * sizeof *stream;
     memset(added, 0, size + sizeof *added);
     memset(subtracted, 0, size + sizeof *subtracted);
     for (const partner *each = self->list; each < self->list + self->count; each++) {
-        crypto_stream_chacha20((uint8_t *)stream, size, (const uint8_t *)&nonce, each->seed);
+        draw(each->seed, pass, run, stream, words);
         add_fields(each->adds ? added : subtracted, stream, tops, words);
     }
     for (size_t j = 0, position = 0; j < count; position += widths[j++])
@@ -180,4 +186,15 @@ void partners_mask(const partners *self, uint32_t pass, uint32_t run, const uint
     sodium_memzero(stream, size);
     sodium_memzero(added, size);
     sodium_memzero(subtracted, size);
+}
+
+void partners_randomise(const partners *self, uint32_t pass, uint32_t run, int64_t *values,
+                        size_t count)
+{
+    assert(count <= PARTNERS_RUN);
+    uint64_t stream[PARTNERS_RUN];
+    draw(self->noise_key, pass, run, stream, count);
+    for (size_t j = 0; j < count; j++)
+        values[j] = values[j] ? (int64_t)le64toh(stream[j]) : 0;
+    sodium_memzero(stream, count * sizeof *stream);
 }

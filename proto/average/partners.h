@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
     uint32_t node_count, rank;
     uint8_t secret_key[PARTNERS_KEY_BYTES]; /* zeros once the seeds are made */
+    uint8_t noise_key[PARTNERS_KEY_BYTES];  /* shared with no one */
     uint32_t *place, *branch_size;          /* by rank */
     partners_place *places;
     uint32_t count; /* 0 until the seeds are made */
@@ -54,5 +55,8 @@ bool partners_agree(partners *self);
  * for widths of 1 to 64. A pair of pass and run must never be used twice. */
 void partners_mask(const partners *self, uint32_t pass, uint32_t run, const uint8_t *widths,
                    int64_t *values, size_t count);
+/* Likewise replaces each value but 0 by a random number that only this node knows. */
+void partners_randomise(const partners *self, uint32_t pass, uint32_t run, int64_t *values,
+                        size_t count);
 
 #endif

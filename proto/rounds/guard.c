@@ -181,6 +181,7 @@ static int64_t *offer_rises(rounds *self, size_t riders)
     self->exchange->whole = true;
     exchange_mark_flags(self->exchange, OUTSIDE, 1);
     maxima[OUTSIDE] = guard->count && !isfinite(guard->value);
+    self->exchange->abstains = maxima[OUTSIDE];
     /* The last point tried is the likeliest next z, at which a cost may have kept its gradient. */
     for (size_t k = guard->count; k-- > 0 && !maxima[OUTSIDE];) {
         int power = powers[guard->attempt][k];

@@ -206,6 +206,7 @@ static void offer_y(rounds *self)
         exchange_expect(self->exchange, 0, n, 3 + ilogb(fmin(fmax(last_units, 1), 0x1p52)));
     if (aladin_healthy(loop) && !quantizer_offer(levels, loop->y, self->exchange, &change)) {
         change = INFINITY;
+        self->exchange->abstains = true;
         if (!levels->zooms)
             qudrc_fail(&loop->fault,
                        "solver.delta = %g is too fine: a value of %.3g would overflow the "

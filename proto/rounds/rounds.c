@@ -154,7 +154,7 @@ static void take_ranges(rounds *self)
                           "cost.l2 is. Check cost.target and cost.positive");
         return;
     }
-    origin_take_ranges(&self->centres, self->exchange->values);
+    origin_take_ranges(&self->centres, self->exchange);
     if (!self->centres.count) {
         choose_step(self);
         return;
@@ -167,7 +167,7 @@ static void offer_ranges(rounds *self)
 {
     model *problem = self->loop.problem;
     size_t n = problem->dimension;
-    int64_t *maxima = rounds_exchange(self, QUDRC_TREE, 2 * n + 1, RANGE_RIDERS, take_ranges);
+    int64_t *maxima = rounds_exchange(self, QUDRC_TREE, 0, RANGE_RIDERS + 2 * n, take_ranges);
     exchange_mark_flags(self->exchange, RESISTS_UP, 2);
     origin_offer_ranges(&self->centres, problem, self->exchange);
     for (int side = 0; problem->intercept < n && side < 2; side++) {
@@ -183,8 +183,10 @@ static rounds_progress progress(rounds *self)
     if (!self->next && self->loop.cluster.rows && self->verdict != VERDICT_FAILED &&
         !self->statistics_tries)
         statistics_begin(self);
-    if (self->next && !aladin_healthy(&self->loop))
+    if (self->next && !aladin_healthy(&self->loop)) {
         self->exchange->maxima[ROUNDS_FAULT] = exchange_raise(self->loop.cluster.rank);
+        self->exchange->abstains = true;
+    }
     return self->next ? ROUNDS_EXCHANGE : ROUNDS_STOPPED;
 }
 

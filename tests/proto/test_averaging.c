@@ -275,6 +275,121 @@ START_TEST(a_reported_size_comes_back_as_a_power_of_two)
 }
 END_TEST
 
+/* ---- Hidden maxima, and a node that abstains ---- */
+
+static const exchange_range hidden_range = {-1100, 1024, 4};
+
+/* At either end, anywhere, or near the last one. */
+static int64_t draw_maximum(trial *self, int64_t last)
+{
+    int64_t span = hidden_range.highest - hidden_range.lowest + 1;
+    int64_t choices[] = {hidden_range.lowest, hidden_range.highest,
+                         hidden_range.lowest + base_random_below(&self->random, (uint32_t)span),
+                         last - 3 + base_random_below(&self->random, 7)};
+    uint32_t style = base_random_below(&self->random, 8);
+    return BASE_MAX(hidden_range.lowest,
+                    BASE_MIN(choices[BASE_MIN(style, 3)], hidden_range.highest));
+}
+
+/* `largest` holds the last exchange's. The first maximum is a visible one. */
+static void check_hidden(trial *self, int64_t *largest, size_t count)
+{
+    uint32_t nodes = self->network.node_count;
+    for (uint32_t v = 0; v < nodes; v++) {
+        exchange_prepare(&self->exchanges[v], QUDRC_TREE, self->length, 1 + count);
+        exchange_hide_maxima(&self->exchanges[v], count, hidden_range);
+    }
+    for (size_t k = 0; k <= count; k++) {
+        largest[k] = draw_maximum(self, largest[k]);
+        uint32_t holder = base_random_below(&self->random, nodes);
+        for (uint32_t v = 0; v < nodes; v++) {
+            int64_t less = v == holder ? 0 : base_random_below(&self->random, 3);
+            self->exchanges[v].maxima[k] = BASE_MAX(largest[k] - less * less, hidden_range.lowest);
+        }
+    }
+    ck_assert_uint_eq(run_exchange(self), 0);
+    for (uint32_t v = 0; v < nodes; v++)
+        ck_assert_msg(memcmp(self->exchanges[v].maxima, largest, (1 + count) * sizeof *largest) ==
+                          0,
+                      "seed %" PRIu64 ": node %u has other maxima", self->seed, v);
+}
+
+/* Dozens of these searches meet a sum that is zero by chance. */
+START_TEST(hidden_maxima_are_exact)
+{
+    for (uint64_t seed = 0; seed < MASKED_CASES; seed++) {
+        trial self = {.seed = seed, .random = base_mix(seed), .length = seed % 3 == 0};
+        int64_t largest[LONG_VECTOR] = {0};
+        open_trial(&self, 3 + base_random_below(&self.random, 3), true);
+        for (int i = 0; i < EXCHANGES; i++)
+            check_hidden(&self, largest,
+                         1 + base_random_below(&self.random, seed % 30 ? 15 : LONG_VECTOR - 1));
+        close_trial(&self);
+    }
+}
+END_TEST
+
+/* The sum of the first test of the exchanges, which go no further. */
+static int64_t first_test(trial *self)
+{
+    uint64_t sum = 0;
+    unsigned width = 0;
+    for (uint32_t v = 0; v < self->network.node_count; v++) {
+        masks *masking = self->nodes[v].masking;
+        ck_assert(masks_begin(masking, &self->exchanges[v]));
+        ck_assert_int_eq(masks_advance(masking), MASKS_PASS);
+        sum += (uint64_t)masking->pass.values[0];
+        width = masking->widths[0];
+    }
+    return (int64_t)packing_low_bits(sum, width);
+}
+
+/* A count would single out a small shard among large ones. */
+START_TEST(a_test_does_not_tell_how_many_nodes_pass_it)
+{
+    enum { TRIES = 2000, BINS = 16 };
+    trial self = {.seed = 1, .random = 1, .length = 1};
+    unsigned bins[BINS] = {0};
+    open_trial(&self, 3, true);
+    check_exchange(&self, QUDRC_TREE, false);
+    for (int i = 0; i < TRIES; i++) {
+        for (uint32_t v = 0; v < 3; v++) {
+            exchange_prepare(&self.exchanges[v], QUDRC_TREE, 0, 1);
+            exchange_hide_maxima(&self.exchanges[v], 1, (exchange_range){0, 1, 0});
+            self.exchanges[v].maxima[0] = (int)v < _i;
+        }
+        bins[first_test(&self) % BINS]++;
+    }
+    for (int k = 0; k < BINS; k++)
+        ck_assert_double_eq_tol(bins[k], _i ? TRIES / BINS : k ? 0 : TRIES, _i ? 50 : 0.5);
+    close_trial(&self);
+}
+END_TEST
+
+/* Of three nodes, each of the other two could otherwise take its own share from the result. */
+START_TEST(a_node_that_abstains_spoils_the_result)
+{
+    trial self = {.seed = 1, .random = 1, .length = 30};
+    open_trial(&self, 3, true);
+    for (uint32_t v = 0; v < 3; v++) {
+        exchange *next = &self.exchanges[v];
+        exchange_prepare(next, (qudrc_averaging)_i, self.length, 1);
+        exchange_hide_maxima(next, 1, hidden_range);
+        next->whole = true;
+        next->abstains = v == 1;
+        for (size_t j = 0; !next->abstains && j < self.length; j++)
+            next->values[j] = 1000000;
+    }
+    ck_assert_uint_eq(run_exchange(&self), 0);
+    for (size_t j = 0; j < self.length; j++)
+        ck_assert_int_gt(llabs(self.exchanges[0].values[j] - 2000000), 100);
+    ck_assert_int_eq(self.exchanges[0].maxima[0], hidden_range.highest);
+    close_trial(&self);
+}
+END_TEST
+
+/* ---- Frames, graphs and sizes ---- */
+
 static bool reads_back(const base_buffer *frame, size_t size, const int64_t *values, size_t count)
 {
     int64_t *got = base_alloc(count, sizeof *got);
@@ -354,6 +469,9 @@ Suite *test_suite(void)
                         QUDRC_TREE + 1);
     tcase_add_loop_test(tests, masks_that_do_not_cancel_give_no_result, QUDRC_FQAC, QUDRC_TREE + 1);
     tcase_add_test(tests, a_reported_size_comes_back_as_a_power_of_two);
+    tcase_add_test(tests, hidden_maxima_are_exact);
+    tcase_add_loop_test(tests, a_test_does_not_tell_how_many_nodes_pass_it, 0, 4);
+    tcase_add_loop_test(tests, a_node_that_abstains_spoils_the_result, QUDRC_FQAC, QUDRC_TREE + 1);
     tcase_add_test(tests, a_packed_vector_reads_back_and_a_cut_one_does_not);
     tcase_add_test(tests, the_diameter_is_the_deepest_search);
     tcase_add_test(tests, a_size_is_rounded_up_by_at_most_a_sixteenth);

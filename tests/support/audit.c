@@ -54,6 +54,7 @@ static void count_in(audit *self, const epoch *current, uint32_t number)
     for (size_t j = 0; j < next->value_count; j++)
         entry->mass[j] += unit(current) * next->values[j] + own_remainder(current, j);
     entry->entered++;
+    entry->spoiled |= next->abstains && current->exchanges.masking;
 }
 
 static void count_out(audit *self, const epoch *current, uint32_t number)
@@ -68,7 +69,7 @@ static void count_out(audit *self, const epoch *current, uint32_t number)
     bool first = entry->left++ == 0, all = entry->left == nodes;
     entry->weight += last->engine == QUDRC_TREE ? 2 : current->exchanges.fqac.weight;
     demand(self, !all || entry->weight == 2 * nodes, "tokens were made or lost");
-    for (size_t j = 0; j < last->value_count; j++) {
+    for (size_t j = 0; !entry->spoiled && j < last->value_count; j++) {
         if (first)
             entry->floors[j] =
                 (entry->mass[j] - (entry->mass[j] % weight + weight) % weight) / weight;
@@ -104,8 +105,9 @@ void audit_work(audit *self, sim_host *host)
         *own = (audit_host){0};
     else
         count_out(self, current, own->exchanges);
+    const exchange *last = &current->solve->exchange;
     demand(self, !host->options->privacy == !current->exchanges.masking, "masks were left out");
-    if (current->exchanges.masking && current->solve->exchange.value_count)
+    if (current->exchanges.masking && (last->value_count || last->hidden_count))
         check_masks(self, current, own);
     qudrc_node_work(host->node);
     if (current->solve->next)

@@ -14,6 +14,7 @@ typedef struct {
     int64_t *mass; /* put in, less the remainders taken out */
     int64_t *floors;
     int64_t weight;
+    bool spoiled; /* under masks, by a node that abstains */
     uint64_t z_hash;
 } audit_entry;
 

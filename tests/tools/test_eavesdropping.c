@@ -1,6 +1,8 @@
 /* A member that has the cluster's key records all datagrams of a simulated cluster, and tries to
- * work out each node's column sums. On a complete graph, every node but the root is a leaf of the
- * tree. */
+ * work out the others' data. On a complete graph, every node but the root is a leaf of the tree.
+ * What a node contributes is read from the wire. From its memory comes only what all members know:
+ * the layout of each pass, and the agreed scales. */
+#include "proto/average/engine.h"
 #include "proto/average/packing.h"
 #include "proto/node/node_state.h"
 #include "tests/support/program.h"
@@ -12,12 +14,12 @@
 
 enum {
     NODES = 4,
-    COLUMNS = 9, /* the intercept last */
+    COLUMNS = 14, /* the intercept last */
     ENTRIES = COLUMNS * (COLUMNS + 1) / 2,
-    MOST_MAXIMA = 8,
-    MOST_LIMBS = 8,
+    MOST_NUMBERS = 1024, /* of a pass */
     RUNS = 20,
     BINS = 16,
+    PLACES = 24, /* at which four neighbouring bits are counted */
 };
 
 #define CHI_SQUARE_LIMIT 56.5 /* with 15 degrees of freedom, passed once in a million times */
@@ -25,8 +27,9 @@ enum {
 /* What the listener has of one node. */
 typedef struct {
     stream links[NODES - 1];
+    bool gave_first_row; /* to within a factor of two */
     bool has_hessian;
-    int64_t hessian[ENTRIES]; /* its first frame of that length */
+    int64_t hessian[ENTRIES]; /* its first */
     unsigned width;           /* of those, if they are residues */
     /* Not from the wire: what this node's partners know together. */
     partners seeds;
@@ -34,33 +37,34 @@ typedef struct {
 } record;
 
 typedef struct {
-    bool masked;
     const uint8_t *key;
     stream_pool pool;
     record nodes[NODES];
-    bool has_scales;
-    int64_t scales[COLUMNS]; /* the largest exponents heard */
-    unsigned token_bins[BINS];
+    double scales[COLUMNS];
+    size_t most_maxima; /* in one frame of the rounds */
 } listener;
 
 static listener tap;
-static double column_sums[NODES][COLUMNS];
+static unsigned tree_bins[PLACES][BINS], walk_bins[BINS];
+static double column_sums[NODES][COLUMNS], first_rows[NODES][COLUMNS];
 
 /* ---- The cluster ---- */
 
-static void make_cluster(void)
+/* Half of the nodes have `few_rows`. */
+static void make_cluster(int few_rows)
 {
     RUN(0, "qudrc", "init", sandbox_path("c"), "--nodes=4", "--topology=complete",
         "--set=cost.type=least_squares", "--set=cost.data=shard.csv", "--set=node.trace=");
     uint64_t random = 1;
     for (int v = 0; v < NODES; v++) {
         base_buffer text = {0};
-        base_printf(&text, "a,b,c,d,e,f,g,h,y\n");
-        for (int row = 0; row < 20 + v; row++) {
+        base_printf(&text, "a,b,c,d,e,f,g,h,i,j,k,l,m,y\n");
+        for (int row = 0; row < (v % 2 ? few_rows : 20 + v); row++) {
             for (int j = 0; j < COLUMNS; j++) {
-                int cell = (int)base_random_below(&random, 100 * (j + 1)) - 30;
+                int cell = 2 * (int)base_random_below(&random, 50 * (j + 1)) - 31;
                 base_printf(&text, "%d%c", cell, j < COLUMNS - 1 ? ',' : '\n');
                 column_sums[v][j] += j < COLUMNS - 1 ? cell : 1;
+                first_rows[v][j] = row ? first_rows[v][j] : cell;
             }
         }
         sandbox_write(sandbox_path("c/node-%d/shard.csv", v + 1), text.data);
@@ -70,95 +74,86 @@ static void make_cluster(void)
 
 /* ---- Reading frames, by docs/protocol.md ---- */
 
-static bool skip_maxima(wire_reader *reader, size_t count)
+static void read_maxima(const sim_host *host, wire_reader *frame)
 {
-    int64_t maxima[MOST_MAXIMA];
-    packing_get(reader, maxima, count);
-    return !reader->failed;
-}
-
-/* The scales are the last of a frame that has only maxima, a few more than there are columns. */
-static void read_scales(wire_reader frame)
-{
-    int64_t maxima[COLUMNS + MOST_MAXIMA];
-    for (size_t riders = 1; riders <= MOST_MAXIMA; riders++) {
-        wire_reader reader = frame;
-        packing_get(&reader, maxima, riders + COLUMNS);
-        /* Unlike the first exchange's, the riders are all zero. */
-        if (!wire_consumed(&reader) || maxima[0] || maxima[1] || maxima[riders] <= 0)
-            continue;
-        for (size_t j = 0; j < COLUMNS; j++)
-            tap.scales[j] = BASE_MAX(tap.scales[j], maxima[riders + j]);
-        tap.has_scales = true;
-        return;
+    const epoch *current = host->node->current;
+    int64_t maxima[MOST_NUMBERS];
+    size_t count = current->exchanges.pass->maximum_count;
+    packing_get(frame, maxima, count);
+    if (current->solve->run.next)
+        tap.most_maxima = BASE_MAX(tap.most_maxima, count);
+    for (size_t first = 0; first + COLUMNS <= count; first++) {
+        bool same = true;
+        for (size_t j = 0; j < COLUMNS - 1; j++)
+            same &= maxima[first + j] == ilogb(first_rows[host->index][j]) + 1;
+        tap.nodes[host->index].gave_first_row |= same;
     }
 }
 
-/* The residues are followed by 32 bits and a few more for counts, and fill one byte string. */
-static bool read_residues(wire_reader reader, record *node)
+static void keep_hessian(const sim_host *host, const int64_t *values)
 {
-    size_t size = 0;
-    wire_reader string = reader;
-    wire_get_bytes(&string, SIZE_MAX, &size);
-    if (!wire_consumed(&string) || size < ENTRIES || size > 8 * ENTRIES)
-        return false;
-    uint8_t widths[ENTRIES];
-    node->width = (unsigned)(8 * size - 32) / ENTRIES;
-    memset(widths, (int)node->width, sizeof widths);
-    packing_get_residues(&reader, node->hessian, widths, ENTRIES);
-    return true;
-}
-
-static bool read_hessian(wire_reader frame, record *node)
-{
-    for (size_t maxima = 1; maxima <= MOST_MAXIMA; maxima++) {
-        wire_reader reader = frame;
-        if (!skip_maxima(&reader, maxima))
-            continue;
-        if (tap.masked && read_residues(reader, node))
-            return true;
-        packing_get(&reader, node->hessian, ENTRIES);
-        if (wire_consumed(&reader))
-            return true;
-    }
-    return false;
-}
-
-/* The first frame of a walk has flags 1 and 2, and as its bounds 2N times the node's own values, or
- * under masks their limbs. */
-static void read_first_bounds(wire_reader frame)
-{
-    int64_t flags = wire_get_between(&frame, 0, 15), bounds[MOST_LIMBS * COLUMNS];
-    if (frame.failed || flags % 8 != 3 || !skip_maxima(&frame, !tap.masked))
-        return;
-    for (size_t count = COLUMNS; count <= MOST_LIMBS * COLUMNS; count += COLUMNS) {
-        wire_reader reader = frame;
-        packing_get(&reader, bounds, count);
-        bool own = flags > 8 ? !reader.failed : wire_consumed(&reader);
-        for (size_t j = 0; j < count; j++)
-            own &= bounds[j] % (2 * NODES) == 0;
-        for (size_t j = 0; own && j < COLUMNS; j++)
-            tap.token_bins[(uint64_t)(bounds[j] / (2 * NODES)) % BINS]++;
-        if (own)
-            return;
+    const epoch *current = host->node->current;
+    const masks *masking = current->exchanges.masking;
+    record *node = &tap.nodes[host->index];
+    node->has_hessian = true;
+    memcpy(node->hessian, values, sizeof node->hessian);
+    memcpy(tap.scales, current->solve->run.loop.b.scales, sizeof tap.scales);
+    if (masking) {
+        node->width = masking->widths[0];
+        node->seeds = masking->keys;
+        node->pass = masking->pass_count;
     }
 }
 
+static void read_leaf_frame(const sim_host *host, wire_reader *frame)
+{
+    const epoch *current = host->node->current;
+    const exchange *pass = current->exchanges.pass;
+    int64_t values[MOST_NUMBERS];
+    read_maxima(host, frame);
+    if (pass->widths)
+        packing_get_residues(frame, values, pass->widths, pass->value_count);
+    else
+        packing_get(frame, values, pass->value_count);
+    ck_assert(wire_consumed(frame));
+    for (size_t j = 0; j < pass->value_count; j++)
+        for (int place = 0; place < PLACES; place++)
+            if (!pass->widths || place + 4 <= pass->widths[j])
+                tree_bins[place][((uint64_t)values[j] >> place) % BINS]++;
+    const hessian *curvature = &current->solve->run.loop.curvature;
+    if (current->solve->exchange.value_count == ENTRIES && pass->value_count >= ENTRIES &&
+        curvature->request.first && curvature->passes == 0)
+        keep_hessian(host, values);
+}
+
+/* The first frame of a walk has as its bounds 2N times the node's own values, or under masks their
+ * limbs. */
+static void read_first_bounds(const sim_host *host, wire_reader *frame)
+{
+    int64_t bounds[MOST_NUMBERS];
+    ck_assert_int_eq(wire_get_between(frame, 0, 15) % 8, 3);
+    read_maxima(host, frame);
+    packing_get(frame, bounds, host->node->current->exchanges.pass->value_count);
+    for (size_t j = 0; j < COLUMNS; j++) {
+        ck_assert_int_eq(bounds[j] % (2 * NODES), 0);
+        walk_bins[(uint64_t)(bounds[j] / (2 * NODES)) % BINS]++;
+    }
+}
+
+/* Only a node's first frame of a pass is its own alone. */
 static void read_frame(const sim_host *host, size_t link, const base_buffer *bytes)
 {
-    record *node = &tap.nodes[host->index];
-    wire_reader frame = wire_read(base_text(bytes), bytes->size);
-    if (node->has_hessian) {
-        if (link == 0)
-            read_first_bounds(frame);
-    } else if (tap.has_scales && read_hessian(frame, node)) {
-        const masks *masking = host->node->current->exchanges.masking;
-        node->has_hessian = true;
-        node->seeds = masking ? masking->keys : (partners){0};
-        node->pass = masking ? masking->pass_count : 0;
-    } else {
-        read_scales(frame);
-    }
+    const averaging *exchanges = &host->node->current->exchanges;
+    uint64_t last_piece = tap.nodes[host->index].links[link].first - 1;
+    uint64_t mark = stream_find(&exchanges->out[link], last_piece)->mark;
+    if (mark >> 32 != exchanges->number || !exchanges->pass || !bytes->size)
+        return;
+    ck_assert_uint_le(exchanges->pass->value_count + exchanges->pass->maximum_count, MOST_NUMBERS);
+    wire_reader frame = wire_read(bytes->data, bytes->size);
+    if (exchanges->running == &tree_engine && (uint32_t)mark == 0)
+        read_leaf_frame(host, &frame);
+    else if (exchanges->running == &fqac_engine && (uint32_t)mark == 1 && link == 0)
+        read_first_bounds(host, &frame);
 }
 
 static void overhear(void *self, sim_host *host, size_t link, const uint8_t *datagram, size_t size)
@@ -189,15 +184,13 @@ static void listen_to_run(bool masked, uint64_t seed)
     ck_assert_msg(sim_folder_load(&folder, sandbox_path("c"), &settings, seed,
                                   &(sim_faults){.delay_us = 1000}, &error),
                   "%s", error.message);
-    tap = (listener){.masked = masked, .key = folder.setups[0]->options.key};
+    tap = (listener){.key = folder.setups[0]->options.key};
     folder.world->observer.sent = overhear;
     ck_assert(sim_folder_run(&folder, &error));
     ck_assert_str_eq(emit_get_text(folder.result.report, "status"), "converged");
-    for (record *node = tap.nodes; node < tap.nodes + NODES; node++) {
-        ck_assert(node->has_hessian);
+    for (record *node = tap.nodes; node < tap.nodes + NODES; node++)
         for (size_t link = 0; link < NODES - 1; link++)
             stream_free(&node->links[link]);
-    }
     stream_pool_free(&tap.pool);
     sim_folder_free(&folder);
     text_list_free(&settings);
@@ -215,8 +208,8 @@ static bool gives_column_sums(const int64_t *entries, int v)
         found = entries[0] != 0;
         for (int i = 0, j = COLUMNS - 1; found && i < COLUMNS; i++, j--) {
             int entry = i * (i + 1) / 2;
-            double mean = ldexp((double)entries[entry] / (double)entries[0],
-                                (int)(tap.scales[j] - tap.scales[COLUMNS - 1]));
+            double mean = (double)entries[entry] / (double)entries[0] * tap.scales[j] /
+                          tap.scales[COLUMNS - 1];
             found = fabs(mean * rows - column_sums[v][j]) < 0.01;
         }
     }
@@ -241,13 +234,13 @@ static int count_exposed(bool with_seeds)
 {
     int exposed = 0;
     for (int v = 0; v < NODES; v++)
-        exposed += is_exposed(v, with_seeds);
+        exposed += tap.nodes[v].has_hessian && is_exposed(v, with_seeds);
     return exposed;
 }
 
 START_TEST(without_masks_every_leaf_is_exposed)
 {
-    make_cluster();
+    make_cluster(25);
     listen_to_run(false, 1);
     ck_assert_int_eq(count_exposed(false), NODES - 1);
 }
@@ -256,10 +249,21 @@ END_TEST
 /* That the seeds expose them shows that the listener reads the masked frames aright. */
 START_TEST(with_masks_none_is_unless_all_partners_pool_their_secrets)
 {
-    make_cluster();
+    make_cluster(25);
     listen_to_run(true, 1);
     ck_assert_int_eq(count_exposed(false), 0);
     ck_assert_int_eq(count_exposed(true), NODES - 1);
+}
+END_TEST
+
+/* The exponents of a single row's scales are those of its cells. */
+START_TEST(with_masks_no_number_for_a_column_travels_in_the_open)
+{
+    bool masked = _i;
+    make_cluster(1);
+    listen_to_run(masked, 1);
+    ck_assert((tap.nodes[1].gave_first_row || tap.nodes[3].gave_first_row) == !masked);
+    ck_assert((tap.most_maxima < COLUMNS) == masked);
 }
 END_TEST
 
@@ -276,40 +280,18 @@ static double chi_square(const unsigned *bins)
     return statistic;
 }
 
-/* Counts the leaves' values by each four neighbouring bits. Returns at how many places. */
-static unsigned count_bits(unsigned bins[][BINS])
-{
-    unsigned places = 0;
-    for (int v = 0; v < NODES; v++) {
-        const record *node = &tap.nodes[v];
-        if (!is_exposed(v, tap.masked))
-            continue; /* the root, which sends the cluster's sums */
-        places = (tap.masked ? node->width : 32) - 3;
-        for (unsigned place = 0; place < places; place++)
-            for (size_t k = 0; k < ENTRIES; k++)
-                bins[place][((uint64_t)node->hessian[k] >> place) % BINS]++;
-    }
-    return places;
-}
-
 /* Every run has the same data, so masks that served again would fail this as no masks do. */
 START_TEST(only_masked_values_are_uniform)
 {
     bool masked = _i;
-    unsigned tree_bins[64][BINS] = {{0}}, token_bins[BINS] = {0}, places = 0;
-    make_cluster();
-    for (uint64_t seed = 1; seed <= RUNS; seed++) {
+    make_cluster(25);
+    for (uint64_t seed = 1; seed <= RUNS; seed++)
         listen_to_run(masked, seed);
-        places = count_bits(tree_bins);
-        for (int k = 0; k < BINS; k++)
-            token_bins[k] += tap.token_bins[k];
-    }
-    ck_assert_uint_ge(places, 20);
-    for (unsigned place = 0; place < places; place++)
+    for (int place = 0; place < PLACES; place++)
         ck_assert_msg((chi_square(tree_bins[place]) < CHI_SQUARE_LIMIT) == masked,
-                      "from bit %u, chi-square is %g", place, chi_square(tree_bins[place]));
-    ck_assert_msg((chi_square(token_bins) < CHI_SQUARE_LIMIT) == masked,
-                  "in the walk, chi-square is %g", chi_square(token_bins));
+                      "from bit %d, chi-square is %g", place, chi_square(tree_bins[place]));
+    ck_assert_msg((chi_square(walk_bins) < CHI_SQUARE_LIMIT) == masked,
+                  "in the walk, chi-square is %g", chi_square(walk_bins));
 }
 END_TEST
 
@@ -319,6 +301,7 @@ Suite *test_suite(void)
     Suite *suite = suite_with_case("eavesdropping", &tests);
     tcase_add_test(tests, without_masks_every_leaf_is_exposed);
     tcase_add_test(tests, with_masks_none_is_unless_all_partners_pool_their_secrets);
+    tcase_add_loop_test(tests, with_masks_no_number_for_a_column_travels_in_the_open, 0, 2);
     tcase_add_loop_test(tests, only_masked_values_are_uniform, 0, 2);
     return suite;
 }

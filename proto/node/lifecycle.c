@@ -72,6 +72,7 @@ static void take_work(qudrc_node *node, uint64_t now_us)
         start_exchange(node, &solve->exchange, EPOCH_AVERAGING);
         return;
     }
+    privacy_end_solve(node);
     report_result(node, now_us);
     exchange_prepare(&current->parting, QUDRC_TREE, 0, 0);
     start_exchange(node, &current->parting, EPOCH_PARTING);

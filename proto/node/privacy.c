@@ -72,3 +72,10 @@ void privacy_note_exchange(qudrc_node *node, const exchange *ended)
     warn_of_difference(node, now);
     node->last_sums = now;
 }
+
+void privacy_end_solve(qudrc_node *node)
+{
+    masks *masking = node->current->exchanges.masking;
+    if (masking)
+        partners_free(&masking->keys);
+}

@@ -12,5 +12,7 @@ void privacy_object(const qudrc_node *node, base_buffer *objection);
 /* Masks the epoch that has just opened, if the options ask for that. */
 void privacy_mask_epoch(qudrc_node *node);
 void privacy_note_exchange(qudrc_node *node, const exchange *ended);
+/* Wipes the epoch's secrets, which a node that stays would otherwise keep for ever. */
+void privacy_end_solve(qudrc_node *node);
 
 #endif

@@ -56,8 +56,18 @@ static void report_objection(session *self)
 
 static void report_fault(session *self)
 {
-    base_printf(&self->reason, "on %s: ", self->members[self->run.faulty]);
-    report_objection(self);
+    bool own = self->run.faulty == self->cluster.rank;
+    base_printf(&self->reason, "on %s: %s", self->members[self->run.faulty],
+                own ? self->run.loop.fault.message : base_text(&self->announcement.text));
+    fail(self);
+}
+
+/* A cost's message may quote its data. */
+static const char *fault_for_others(const session *self)
+{
+    return self->options->privacy ? "its cost or its numbers failed, and under masks only its own "
+                                    "result and log say why"
+                                  : self->run.loop.fault.message;
 }
 
 /* The others have their result by now, so a failure here is this node's alone. */
@@ -77,7 +87,7 @@ static void take_plan(session *self)
 static void follow(session *self, rounds_progress progress)
 {
     if (progress == ROUNDS_FAULTED) {
-        announce(self, self->run.faulty, self->run.loop.fault.message, report_fault);
+        announce(self, self->run.faulty, fault_for_others(self), report_fault);
     } else if (progress == ROUNDS_STOPPED) {
         session_conclude(self);
         if (self->outcome != QUDRC_FAILED && self->options->problem.plans)

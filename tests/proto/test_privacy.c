@@ -1,8 +1,10 @@
 /* cluster.privacy = masked on simulated clusters: the same bits, what it refuses, and when it
- * warns. tests/daemon/test_eavesdropping.c looks at it from the wire. */
+ * warns. tests/tools/test_eavesdropping.c looks at it from the wire. */
+#include "proto/node/node_state.h"
 #include "tests/support/scenario.h"
 #include "tests/support/suite.h"
 
+#include <sodium.h>
 #include <string.h>
 
 enum { DIMENSION = 4 };
@@ -35,9 +37,17 @@ static qudrc_solver solver_of_case(int number)
     solver.max_rounds = 150;
     solver.tolerance = number == 0 ? 1e-2 : 1e-5;
     solver.averaging = number == 0 || number % 2 ? solver.averaging : QUDRC_TREE;
-    if (number >= 3)
+    if (number >= 3 && number != 5)
         solver.rho_kind = QUDRC_RHO_DIAGONAL;
     return solver;
+}
+
+/* Case 5 has no curvature. In the last, a node's integers once do not fit. */
+static void vary_costs(scenario *cluster, int number)
+{
+    for (uint32_t i = 0; number == 5 && i < cluster->count; i++)
+        cluster->nodes[i].options.problem.cost.curvature = NULL;
+    cluster->nodes[1].wild_at_solve = number == 6 ? 5 : 0;
 }
 
 START_TEST(masks_and_loss_change_no_bit)
@@ -46,6 +56,8 @@ START_TEST(masks_and_loss_change_no_bit)
     uint32_t count = solver.averaging == QUDRC_TREE ? 19 : 4;
     scenario *plain = scenario_new(SHAPE_SPARSE, count, DIMENSION, solver, count);
     scenario *masked = masked_cluster(SHAPE_REGULAR, count, solver);
+    vary_costs(plain, _i);
+    vary_costs(masked, _i);
     scenario_run(plain, (sim_faults){0});
     scenario_run(masked, (sim_faults){.delay_us = 1000, .loss = 0.2, .duplicate = 0.1});
     ck_assert(scenario_same_bits(plain, masked));
@@ -103,6 +115,21 @@ START_TEST(options_that_allow_two_nodes_are_refused)
 }
 END_TEST
 
+START_TEST(only_its_own_node_learns_why_a_cost_failed)
+{
+    scenario *cluster = masked_cluster(SHAPE_RING, 3, solver_of_case(_i));
+    cluster->nodes[1].fails_at_solve = 1;
+    scenario_run(cluster, (sim_faults){0});
+    for (uint32_t i = 0; i < cluster->count; i++) {
+        const char *reason = cluster->nodes[i].reason;
+        ck_assert_int_eq(cluster->nodes[i].outcome, QUDRC_FAILED);
+        ck_assert_msg(strstr(reason, "on n1: ") && !strstr(reason, "planted") == (i != 1), "%s",
+                      reason);
+    }
+    scenario_free(cluster);
+}
+END_TEST
+
 static void run_a_minute(scenario *cluster, base_buffer *warnings)
 {
     for (uint32_t i = 0; i < cluster->count; i++)
@@ -153,14 +180,33 @@ START_TEST(a_reload_a_loss_and_a_join_draw_warnings)
 }
 END_TEST
 
+START_TEST(a_node_that_stays_keeps_no_secret_of_a_finished_solve)
+{
+    scenario *cluster = masked_cluster(SHAPE_RING, 3, by_tree());
+    for (uint32_t i = 0; i < cluster->count; i++)
+        cluster->nodes[i].options.stay = true;
+    scenario_connect(cluster, (sim_faults){0});
+    scenario_start(cluster);
+    sim_run(cluster->world, 60 * SECOND);
+    for (uint32_t i = 0; i < cluster->count; i++) {
+        const masks *masking = cluster->world->hosts[i].node->current->exchanges.masking;
+        ck_assert_int_eq(cluster->nodes[i].outcome, QUDRC_CONVERGED);
+        ck_assert(sodium_is_zero((const uint8_t *)&masking->keys, sizeof masking->keys));
+    }
+    scenario_free(cluster);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = suite_with_case("privacy", &tests);
-    tcase_add_loop_test(tests, masks_and_loss_change_no_bit, 0, 5);
+    tcase_add_loop_test(tests, masks_and_loss_change_no_bit, 0, 7);
     tcase_add_loop_test(tests, one_node_that_disagrees_stops_all, 0, 2);
     tcase_add_test(tests, two_nodes_that_find_each_other_are_refused);
     tcase_add_loop_test(tests, options_that_allow_two_nodes_are_refused, 0, 3);
+    tcase_add_loop_test(tests, only_its_own_node_learns_why_a_cost_failed, 0, 4);
     tcase_add_test(tests, a_reload_a_loss_and_a_join_draw_warnings);
+    tcase_add_test(tests, a_node_that_stays_keeps_no_secret_of_a_finished_solve);
     return suite;
 }

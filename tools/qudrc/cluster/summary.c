@@ -82,6 +82,16 @@ void summary_fail(summary *self, const char *reason)
         report_fail(self->report, reason);
 }
 
+/* Under masks, only the node on which a solve failed has the cause. */
+static bool failed_there(const json_t *report)
+{
+    base_buffer lead = {0};
+    base_printf(&lead, "on %s: ", emit_get_text(report, "name"));
+    bool there = strncmp(emit_get_text(report, "reason"), lead.data, lead.size) == 0;
+    base_buffer_free(&lead);
+    return there;
+}
+
 void summary_add(summary *self, json_t *report)
 {
     if (!self->report) {
@@ -92,7 +102,7 @@ void summary_add(summary *self, json_t *report)
         return;
     }
     const char *differs = difference(self->report, report);
-    if (failed(report) && !failed(self->report)) {
+    if (failed(report) && (!failed(self->report) || failed_there(report))) {
         report_fail(self->report, emit_get_text(report, "reason"));
         json_object_set(self->report, "advice", json_object_get(report, "advice"));
     } else if (differs && !failed(self->report)) {

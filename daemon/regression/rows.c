@@ -134,10 +134,21 @@ void rows_note_move(qudrc_row_moves *found, double move, double terms)
     found->terms = terms;
 }
 
+/* A target of zero has no size for rounding to be measured by, and borrows this one. */
+static double least_target(const design *data)
+{
+    double least = INFINITY;
+    for (size_t i = 0; i < data->rows; i++)
+        if (data->targets[i] != 0 && fabs(data->targets[i]) < least)
+            least = fabs(data->targets[i]);
+    return isfinite(least) ? least : 0;
+}
+
 static qudrc_row_moves measure(const design *data, const double *z, const double *step)
 {
     qudrc_row_moves found = {0};
     bool residual = loss_is_of_residual(data->kind);
+    double least = residual ? least_target(data) : 0;
     double predictions[DESIGN_BLOCK_ROWS] = {0}, moves[DESIGN_BLOCK_ROWS];
     for (size_t first = 0; first < data->rows; first += DESIGN_BLOCK_ROWS) {
         const double *targets = data->targets + first;
@@ -149,7 +160,7 @@ static qudrc_row_moves measure(const design *data, const double *z, const double
             if (!(fabs(moves[i]) <= found.move))
                 rows_note_move(&found, fabs(moves[i]),
                                design_terms(data, first + i, z) +
-                                   (residual ? fabs(targets[i]) : 0));
+                                   (residual ? fmax(fabs(targets[i]), least) : 0));
         if (residual) {
             loss_slopes(data->kind, predictions, targets, NULL, count);
             found.residual += cblas_dasum((int)count, predictions, 1) / (double)data->rows;

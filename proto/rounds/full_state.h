@@ -14,8 +14,10 @@ struct full_step {
     rounds_verdict claim;  /* see full_step_confirm */
     metric reduced_metric; /* while it is set aside */
     uint32_t rounds;       /* since it began or took over */
+    uint32_t faded_rounds;
     size_t first_flat_count;
-    double *descent; /* -g, not whitened */
+    double first_reach; /* see metric.h */
+    double *descent;    /* -g, not whitened */
     /* The largest of any node's y less what is counted, of its y, and of its x - z, whitened. */
     double change, size, disagreement;
 

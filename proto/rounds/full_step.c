@@ -11,6 +11,9 @@
  * counted, of its y, and of its x - z, whitened and not. */
 enum { CHANGE = ROUNDS_FIRST_RIDER, SIZE, STEP, PRIMAL, RIDERS };
 
+enum { FADED_ROUNDS = 16 }; /* a poor start may pass through a few */
+#define FADED_REACH 0x1p24
+
 static rounds_stage begin_round;
 
 bool full_step_is_possible(const rounds *self)
@@ -36,6 +39,32 @@ static void give_up(rounds *self)
 
 /* ---- The end of a round ---- */
 
+/* Whether a table's rows have lost their curvature in a direction that nothing else holds. That is
+ * how separation shows where the guard finds no clean direction. */
+static bool rows_have_faded(const rounds *self)
+{
+    const aladin *loop = &self->loop;
+    return loop->cluster.rows && !loop->cluster.quadratic && !plan_is_kinked(loop) &&
+           !plan_is_penalised(loop) && !loop->problem->bounded && self->solver->tolerance > 0 &&
+           (loop->b.flat_count > self->full_step->first_flat_count ||
+            loop->b.reach > FADED_REACH * self->full_step->first_reach);
+}
+
+static void report_fading(rounds *self)
+{
+    const aladin *loop = &self->loop;
+    size_t most = 0;
+    for (size_t j = 1; j < loop->problem->dimension; j++)
+        if (fabs(loop->z[j]) * self->spreads[j] > fabs(loop->z[most]) * self->spreads[most] &&
+            loop->problem->penalised[j])
+            most = j;
+    base_printf(&self->finding, "there seems to be no finite minimum: ");
+    rounds_name_column(self, most, &self->finding);
+    rounds_fail(self,
+                ", with others, separates some of the classes (or the counts of zero), as far "
+                "as rounding can tell. Set cost.l2, or use fewer columns");
+}
+
 static void end_round(rounds *self, guard_findings found)
 {
     struct full_step *state = self->full_step;
@@ -59,7 +88,9 @@ static void end_round(rounds *self, guard_findings found)
     if (rounds_stop_if_over(self))
         return;
     watch_opinion opinion = watch_round(&state->progress, self, moved, state->test.noise > 0);
-    if (opinion == WATCH_RUNS_AWAY) {
+    if (rows_have_faded(self) && ++state->faded_rounds == FADED_ROUNDS) {
+        report_fading(self);
+    } else if (opinion == WATCH_RUNS_AWAY) {
         rounds_fail(self, "there seems to be no finite minimum: z keeps growing while the cost "
                           "flattens out. Set cost.l2 or bounds");
     } else if (opinion == WATCH_LOST || (found.share == 0 && state->plain && !state->exploring)) {
@@ -179,6 +210,7 @@ static bool advance_metric(rounds *self)
     self->full_step->refresh = false;
     if (self->full_step->first_flat_count == SIZE_MAX) {
         self->full_step->first_flat_count = loop->b.flat_count;
+        self->full_step->first_reach = loop->b.reach;
         for (size_t j = 0; j < loop->problem->dimension; j++)
             self->spreads[j] = sqrt(loop->b.diagonal[j]);
     }

@@ -22,7 +22,7 @@ bool plan_is_kinked(const aladin *loop)
     return loop->cluster.rows && loop->problem->derivatives.rows->kinked;
 }
 
-static bool is_penalised(const aladin *loop)
+bool plan_is_penalised(const aladin *loop)
 {
     return loop->problem->problem->l1 > 0 || loop->problem->problem->l2 > 0;
 }
@@ -93,7 +93,7 @@ rounds_verdict plan_verdict(const rounds *self, guard_findings found)
     const aladin *loop = &self->loop;
     /* Curvature that fades away as z goes on is the mark of a minimum at infinity. */
     bool faded = loop->b.flat_count > state->first_flat_count && state->size > 0 &&
-                 !(loop->cluster.rows && is_penalised(loop));
+                 !(loop->cluster.rows && plan_is_penalised(loop));
     bool blunt = plan_is_kinked(loop) && loop->curvature.request.caution > PLAN_LEAST_CAUTION &&
                  state->size > 0;
     bool blurred =

@@ -9,6 +9,7 @@
 #define PLAN_LEAST_CAUTION 0x1p-21
 
 bool plan_is_kinked(const aladin *loop);
+bool plan_is_penalised(const aladin *loop);
 
 /* Whether the first round needs Hessians other than those of the first metric. */
 bool plan_first_refresh(const rounds *self);

@@ -75,7 +75,8 @@ static void advise_on_slowness(session *self)
         advise(self, "z is still growing, so there may be no finite minimum (separable classes, or "
                      "an unbounded cost): set cost.l2 or bounds.");
     if (clues->saddle)
-        advise(self, "The cost curves downwards at z, so z is not a minimum.");
+        advise(self, "The cost curves downwards at z, so either z is not a minimum, or the cost's "
+                     "derivatives are inexact.");
     if (clues->noise > 0 && clues->depth < SHALLOW) {
         base_printf(sentence(self), "Rounding keeps z uncertain by about %.0e of its size, since ",
                     clues->noise);

@@ -72,6 +72,46 @@ START_TEST(the_column_that_separates_is_named)
 }
 END_TEST
 
+/* Rare indicators, one of them twice. The second never occurs with a positive label. */
+START_TEST(separation_of_a_few_rows_ends_the_solve)
+{
+    uint64_t random = base_mix((uint64_t)_i);
+    pooled data = pooled_new(CONFIG_LOGISTIC, 100, 30);
+    for (size_t i = 0; i < data.rows; i++) {
+        double *row = pooled_row(&data, i);
+        row[0] = 1900 + (double)i;
+        for (size_t j = 1; j <= 30; j++)
+            row[j] = base_random_unit(&random) < 0.12;
+        row[29] = row[1];
+        row[2] = i == 0 ? 1 : row[2];
+        row[30] = row[2] == 1 ? 0 : row[30];
+    }
+    fit_init(sandbox_write(sandbox_path("all.csv"), pooled_text(&data)), 3, false, "type=logistic");
+    const char *reason = emit_get_text(fit_simulate(4, "max_rounds=60"), "reason");
+    ck_assert_msg(strstr(reason, "no finite minimum"), "seed %d: %s", _i, reason);
+    free(data.cells);
+}
+END_TEST
+
+START_TEST(an_exact_fit_with_targets_of_zero_stops_at_rounding)
+{
+    uint64_t random = base_mix((uint64_t)_i);
+    pooled data = pooled_new(CONFIG_LEAST_SQUARES, 50, 3);
+    for (size_t i = 0; i < data.rows; i++) {
+        double *row = pooled_row(&data, i);
+        row[0] = 1 + base_random_below(&random, 300);
+        row[1] = i ? base_random_below(&random, 9) : 0;
+        row[2] = i ? base_random_below(&random, 17) : 0;
+        row[3] = row[1] + row[2];
+    }
+    fit_init(sandbox_write(sandbox_path("all.csv"), pooled_text(&data)), 3, true, "");
+    const json_t *result = fit_simulate(0, "max_rounds=12");
+    for (size_t j = 0; j <= 3; j++)
+        ck_assert_msg(fabs(fit_entry(result, j) - (j == 1 || j == 2)) < 1e-12, "seed %d", _i);
+    free(data.cells);
+}
+END_TEST
+
 START_TEST(one_class_is_said_at_once)
 {
     fit_init("tests/tables/one_class.csv", 3, false, "type=logistic l2=1");
@@ -266,6 +306,8 @@ Suite *test_suite(void)
                         2 * BASE_COUNT(hard));
     tcase_add_loop_test(tests, a_polynomial_in_the_year_keeps_six_digits, 0, 6);
     tcase_add_loop_test(tests, the_column_that_separates_is_named, 0, 4);
+    tcase_add_loop_test(tests, separation_of_a_few_rows_ends_the_solve, 0, 16);
+    tcase_add_loop_test(tests, an_exact_fit_with_targets_of_zero_stops_at_rounding, 0, 6);
     tcase_add_loop_test(tests, one_class_is_said_at_once, 0, 2);
     tcase_add_loop_test(tests, dependent_columns_are_named_whatever_the_metric, 0, 3);
     tcase_add_loop_test(tests, a_tolerance_below_rounding_ends_at_rounding, 0, 4);

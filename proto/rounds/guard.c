@@ -102,6 +102,7 @@ static void report_separation(rounds *self, size_t which)
     const model *problem = self->loop.problem;
     double *sizes = self->guard->point, first = 0;
     size_t named = 0;
+    bool level = false;
     free_direction(self, which);
     for (size_t j = 0; j < problem->dimension; j++)
         sizes[j] = problem->penalised[j] ? fabs(sizes[j]) * self->spreads[j] : 0;
@@ -115,6 +116,7 @@ static void report_separation(rounds *self, size_t which)
             break;
         base_printf(&self->finding, "%s", named == 0 ? "" : named == 1 ? ", with " : " and ");
         rounds_name_column(self, largest, &self->finding);
+        level |= problem->names && strchr(problem->names[largest], '=');
         sizes[largest] = 0;
     }
     if (!named) {
@@ -130,6 +132,9 @@ static void report_separation(rounds *self, size_t which)
                 others || named > 1 ? "," : "");
     rounds_fail(self, " separates the classes (or the counts of zero), so its coefficient would "
                       "grow for ever. Set cost.l2, or leave it out with cost.ignore");
+    if (level)
+        rounds_fail(self, ". For a category, cost.ignore takes the name before the \"=\", and the "
+                          "rows of one class may be those of its first level, which has no column");
 }
 
 /* ---- The search ---- */

@@ -2,6 +2,7 @@
 
 #include "proto/aladin/definite.h"
 #include "proto/base/cholesky.h"
+#include "proto/base/product.h"
 
 #include <math.h>
 #include <string.h>
@@ -83,26 +84,41 @@ static void take_raw(hessian *self)
         memset(self->raw, 0, count * sizeof(double));
 }
 
-static void whiten_rows(hessian *self)
+static void add_whitened_ridge(hessian *self)
 {
     size_t n = self->b->dimension;
     const double *w = self->b->inverse;
+    double *ridges = base_copy(w, n * n, sizeof(double)), *turned = product_transpose(w, n);
+    for (size_t i = 0; i < n; i++)
+        for (size_t m = 0; m <= i; m++)
+            ridges[i * n + m] *= ridge(self, n - 1 - m);
+    product_lower(ridges, turned, PRODUCT_UPPER, n);
+    product_mirror(ridges, n);
+    vector_add(self->own, 1, ridges, n * n);
+    free(ridges);
+    free(turned);
+}
+
+static void whiten_rows(hessian *self)
+{
     dependence_whiten(&self->dependent, self->problem, self->b, self->request.at,
                       self->request.caution, NULL, self->own);
-    double *weighted = base_alloc(n, sizeof(double));
-    for (size_t i = 0; self->problem->problem->l2 > 0 && !self->ridgeless && i < n; i++) {
-        for (size_t m = 0; m <= i; m++)
-            weighted[m] = w[i * n + m] * ridge(self, n - 1 - m);
-        for (size_t k = 0; k <= i; k++)
-            self->own[k * n + i] = self->own[i * n + k] += vector_dot(weighted, w + k * n, k + 1);
-    }
-    free(weighted);
+    if (self->problem->problem->l2 > 0 && !self->ridgeless)
+        add_whitened_ridge(self);
+}
+
+/* Whether this node's rows take less work to whiten than their Hessian. */
+static bool has_few_rows(const hessian *self)
+{
+    size_t n = self->b->dimension;
+    return has_rows(self) && !self->raw && n > QUDRC_MAX_AUTO_DENSE &&
+           self->problem->derivatives.rows->count < n / 8;
 }
 
 static void whiten_own(hessian *self)
 {
     size_t n = self->b->dimension;
-    if (hessian_needs_rows(self)) {
+    if (hessian_needs_rows(self) || has_few_rows(self)) {
         whiten_rows(self);
     } else {
         take_raw(self);

@@ -57,6 +57,8 @@ void product_add(double *c, size_t rows, size_t columns, double sign, const doub
     for (size_t j = 0; any && j < columns; j += COLUMNS) {
         size_t width = BASE_MIN(columns - j, (size_t)COLUMNS), i = 0;
         for (size_t p = 0; p < depth; p++) {
+            /* The CPU does not foresee so many rows at once. */
+            __builtin_prefetch(b + p * n + BASE_MIN(j + 2 * COLUMNS, columns), 0, 2);
             if (width == COLUMNS)
                 memcpy(right + p * COLUMNS, b + p * n + j, COLUMNS * sizeof(double));
             else

@@ -58,6 +58,27 @@ static char *skeleton_of(const char *level)
     return skeleton;
 }
 
+/* macOS writes some text so, where other systems write one accented letter. */
+static bool has_combining_accent(const char *level)
+{
+    uint32_t code = 0;
+    for (size_t size; *level && (size = text_character(level, &code)); level += size)
+        if (code >= 0x300 && code <= 0x36f)
+            return true;
+    return false;
+}
+
+static void assume_of_accents(const char *path, const char *name, const text_list *spellings)
+{
+    size_t k = 0;
+    while (k < spellings->count && !has_combining_accent(spellings->items[k]))
+        k++;
+    if (k < spellings->count)
+        text_warn("%s: the level \"%.40s\" of column \"%s\" has a combining accent, so it differs "
+                  "from the same word with an accented letter: write it one way on all nodes",
+                  path, spellings->items[k], name);
+}
+
 static void assume_of_levels(const char *path, const char *name, const levels *found)
 {
     const text_list *spellings = &found->spellings;
@@ -95,6 +116,8 @@ static void assume_of_column(const table *from, size_t column, const survey *kin
                   from->path, name, name);
     else if (kind && kind->coded && !chosen->categorical[column])
         assume_of_levels(from->path, name, &kind->found);
+    if (kind && kind->coded)
+        assume_of_accents(from->path, name, &kind->found.spellings);
     free(name);
 }
 
@@ -109,7 +132,8 @@ void assumed_of_columns(const table *from, const choice *chosen, const survey *k
                   from->path);
 }
 
-/* How many whole numbers the targets are, if they are a short run from 0 or 1; else 0. */
+/* How many whole numbers the targets are, if they are a short run from 0 or 1, or as few as a node
+ * has when the rows are sorted by class; else 0. */
 static unsigned count_class_codes(const dataset *data)
 {
     unsigned seen = 0;
@@ -121,7 +145,8 @@ static unsigned count_class_codes(const dataset *data)
     }
     seen >>= !(seen & 1);
     unsigned count = (unsigned)__builtin_popcount(seen);
-    return (seen & (seen + 1)) == 0 && data->rows >= (size_t)ROWS_A_CLASS * count ? count : 0;
+    bool codes = count <= 2 || (seen & (seen + 1)) == 0;
+    return codes && data->rows >= (size_t)ROWS_A_CLASS * count ? count : 0;
 }
 
 void assumed_of_target(const dataset *data, const char *path, const config_cost *settings)
@@ -132,8 +157,9 @@ void assumed_of_target(const dataset *data, const char *path, const config_cost 
                   "take the larger, which turns every sign: set cost.positive to the one you mean",
                   path, negative);
     unsigned codes = settings->type == CONFIG_LEAST_SQUARES ? count_class_codes(data) : 0;
-    if (codes >= 2)
-        text_warn("%s: the target takes only %u whole values, and least squares fits them as a "
-                  "quantity: if they are class codes, set cost.type = %s",
-                  path, codes, codes == 2 ? "logistic" : "multinomial");
+    if (codes)
+        text_warn("%s: the target takes only %u whole value%s, and least squares fits a quantity: "
+                  "if it holds class codes, set cost.type = %s",
+                  path, codes, codes == 1 ? "" : "s",
+                  codes > 2 ? "multinomial" : "logistic, or multinomial for more than two classes");
 }

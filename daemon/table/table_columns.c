@@ -49,10 +49,11 @@ bool table_find(const table *self, const char *key, const char *name, size_t *co
     if (matches || (*column = table_numbered(self, name)) != TABLE_NONE)
         return true;
     if (!self->names)
-        return qudrc_fail(error,
-                          "%s: %s has no header, so no column \"%s\": add a header, or give a "
-                          "column's number from 1 to %zu",
-                          key, self->path, name, self->columns);
+        return qudrc_fail(
+            error,
+            "%s: %s has no header, so no column \"%s\": add a header, set cost.header = yes if it "
+            "has one of numbers, or give a column's number from 1 to %zu",
+            key, self->path, name, self->columns);
     const char *nearest = self->names[0];
     for (size_t j = 0, least = SIZE_MAX; j < BASE_MIN(self->columns, (size_t)MOST_COMPARED); j++) {
         size_t distance = text_distance(self->names[j], name);

@@ -343,7 +343,9 @@ static bool lay_out(table *self, const sample *from, const table_options *option
     if (from->too_wide_line)
         return table_records_refuse_width(self->path, from->too_wide_line, error);
     if (!from->count)
-        return qudrc_fail(error, "%s is empty, or a quote in its first line is not closed",
+        return qudrc_fail(error,
+                          "%s is empty, or a quote in its first line is not closed. A node with no "
+                          "rows needs a header, or cost.format = libsvm",
                           self->path);
     size_t header = fullest_heading(from, options->known_name);
     if (options->header == TABLE_HEADER_NO || (header < from->count && is_title(from, header)))

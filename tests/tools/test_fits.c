@@ -256,6 +256,8 @@ static const struct {
     {{SQUARES_TYPE}, "id,y\n7,1.5\n", "id,y\n3,2.5\n", 0, "\"id\" looks like an id"},
     {{SQUARES_TYPE}, "1,2.5\n", PAIRS, 0, "by position"},
     {{SQUARES_TYPE}, PAIRS "1,2\n2,2\n3,2\n4,0\n5,1\n", PAIRS, 0, "cost.type = multinomial"},
+    {{SQUARES_TYPE}, "x,y\n1,2\n2,2\n3,2\n", "x,y\n4,0\n", 0, "only 1 whole value"},
+    {{SQUARES_TYPE}, "c,y\nMalmo\u0308,1\n", "c,y\nMalm\u00f6,2\n", 0, "combining accent"},
     {{SQUARES_TYPE}, "c,y\nSt. Paul,1\n", "c,y\nSt. Paul,1\nSt Paul,2\n", 0, "are two levels"},
     {{SQUARES_TYPE}, "c,y\n", "c,y\n1 kg,1\n2.5 kg,2\n3 kg,3\n4kg,5\n", 0, "with a unit"},
     {{"cost.type=logistic"}, "x,y\n", "x,y\n1,2\n2,1\n3,2\n", 0, "turns every sign"},

@@ -9,7 +9,6 @@ enum {
     MOST_CUTS = 47,
     CHEAP_TESTS = 256, /* take less time than another pass */
     LEAST_WIDTH = 8,
-    MOST_WIDTH = 16,
 };
 
 void hidden_begin(hidden_maxima *self, const exchange *wanted)
@@ -112,10 +111,11 @@ size_t hidden_plan(hidden_maxima *self)
     return tests;
 }
 
-/* So that few searches have to be resumed. */
+/* Wide enough that few searches are resumed, unless they are so long that resuming costs less. */
 unsigned hidden_width(const hidden_maxima *self)
 {
-    return BASE_MAX(LEAST_WIDTH, BASE_MIN(packing_length(self->count) + 4, MOST_WIDTH));
+    unsigned ample = packing_length(self->count) + 4;
+    return self->count > CHEAP_TESTS ? LEAST_WIDTH : BASE_MAX(LEAST_WIDTH, ample);
 }
 
 void hidden_offer(const hidden_maxima *self, int64_t *tests)

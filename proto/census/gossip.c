@@ -18,6 +18,8 @@
 enum {
     VOLLEY = 16,
     VOLLEY_BEATS = 12,
+    SKIPPED_REPEATS = 3,
+    ASK_LAGS = 4, /* news that waits in queues is not missing */
     USUAL_RECORD_BYTES = 50,
     MAX_BODY_BYTES = WIRE_MAX_MESSAGE - ENVELOPE_MAX_BYTES,
     MAX_BEATS_PROMISED = 255,
@@ -207,14 +209,14 @@ static uint64_t repeat_gap_us(const gossip *self, unsigned n)
     return (uint64_t)gap_us + conditions_time_us(seen, (conditions_lossy(seen) ? 2 : 4) * bytes);
 }
 
-bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us)
+bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t lag_us, uint64_t now_us)
 {
     bool differs =
         heard->digest && !self->table->changed && heard->digest != self->table->view.table_digest;
     if (heard->asks > self->asks) {
         self->asks = heard->asks;
     } else if (differs && now_us >= BASE_MAX(self->news_us, self->ask_us) +
-                                        repeat_gap_us(self, self->own_asks)) {
+                                        repeat_gap_us(self, self->own_asks) + ASK_LAGS * lag_us) {
         self->asks += self->asks < UINT32_MAX;
     } else {
         return false;
@@ -224,15 +226,23 @@ bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us)
     return self->asked = true;
 }
 
+/* Without loss a repeat is seldom needed, and the link may be a slow one that has yet to show it.
+ */
+static uint64_t unasked_gap_us(const gossip *self)
+{
+    bool lossy = conditions_lossy(&self->out->seen);
+    return repeat_gap_us(self, self->repeats + (lossy ? 0 : SKIPPED_REPEATS));
+}
+
 static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
 {
     const census *table = self->table;
-    bool everywhere = self->asked || (need < GOSSIP_PARTIAL && conditions_lossy(&self->out->seen));
+    bool everywhere = self->asked || (need < GOSSIP_OPENED && conditions_lossy(&self->out->seen));
     if (!everywhere && need == GOSSIP_SETTLED)
         return QUDRC_NEVER;
-    uint64_t due_us = self->asked ? self->repeated_us + repeat_gap_us(self, 0)
-                                  : BASE_MAX(self->news_us, self->repeated_us) +
-                                        repeat_gap_us(self, self->repeats);
+    uint64_t due_us = self->asked
+                          ? self->repeated_us + repeat_gap_us(self, 0)
+                          : BASE_MAX(self->news_us, self->repeated_us) + unasked_gap_us(self);
     if (now_us < due_us)
         return due_us;
     const census_record *quitter = need < GOSSIP_PARTIAL ? table->view.quitter : NULL;
@@ -243,7 +253,7 @@ static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
     self->repeats += !self->asked;
     self->asked = false;
     self->repeated_us = now_us;
-    return now_us + repeat_gap_us(self, self->repeats);
+    return now_us + unasked_gap_us(self);
 }
 
 /* While there is no working epoch, greetings start close together after any news. */

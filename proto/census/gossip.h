@@ -3,8 +3,8 @@
  * A record is passed on once when it is news: on every link that is still open, but to a known
  * neighbour only by the last node on the shortest path there. There are no routes for receipts yet,
  * so what is lost must be repeated unasked, and that is kept small. Records are repeated, ever more
- * rarely, on open links and under loss. Otherwise nodes compare digests of their tables, and one
- * that differs from a neighbour's asks all nodes to repeat theirs once. */
+ * rarely, on open links, and under loss until an epoch opens. Otherwise nodes compare digests of
+ * their tables, and one that differs from a neighbour's asks all nodes to repeat theirs once. */
 #ifndef QUDRC_GOSSIP_H
 #define QUDRC_GOSSIP_H
 
@@ -34,8 +34,9 @@ typedef struct {
 } gossip_greeting;
 
 typedef enum {
-    GOSSIP_SEEKING, /* no epoch fits the view, or it is not yet proven */
+    GOSSIP_SEEKING, /* no epoch fits the view, or one with open links is not yet proven */
     GOSSIP_HOLDING, /* an epoch will open without the open links, unless they are soon claimed */
+    GOSSIP_OPENED,  /* one is open on a complete view, but not yet proven */
     GOSSIP_PARTIAL, /* one works, but leaves some link open */
     GOSSIP_SETTLED,
 } gossip_need;
@@ -74,7 +75,8 @@ void gossip_greet(gossip *self, unsigned copies, uint64_t now_us);
 uint64_t gossip_tick(gossip *self, gossip_need need, uint64_t now_us);
 
 gossip_greeting gossip_read(wire_reader *reader);
-/* Takes the asks and the digest of a greeting. Returns whether to tick at once. */
-bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t now_us);
+/* Takes the asks and the digest of a greeting that has waited so long in a queue. Returns whether
+ * to tick at once. */
+bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t lag_us, uint64_t now_us);
 
 #endif

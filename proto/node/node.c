@@ -195,8 +195,10 @@ static gossip_need need_for_gossip(const qudrc_node *node)
 {
     if (node->openable)
         return GOSSIP_HOLDING;
-    if (!node->settled || !node->current->proven)
+    if (!node->settled)
         return GOSSIP_SEEKING;
+    if (!node->current->proven)
+        return node->table.view.complete ? GOSSIP_OPENED : GOSSIP_SEEKING;
     return node->table.view.complete ? GOSSIP_SETTLED : GOSSIP_PARTIAL;
 }
 

@@ -113,7 +113,8 @@ static void take_latest_word(qudrc_node *node, in_link *link, const gossip_greet
     node->claims_stale |= link->token != heard->token;
     link->token = heard->token;
     link->beat_us = heard->beat_us;
-    if (gossip_compare(&node->greetings, heard, now_us))
+    double lag_us = meter_queue_us(&link->gauge, node->in.disorder.spread_us);
+    if (gossip_compare(&node->greetings, heard, (uint64_t)lag_us, now_us))
         node->chores_us = now_us;
 }
 

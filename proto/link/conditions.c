@@ -3,6 +3,7 @@
 #include <math.h>
 
 #define LONGEST_BEAT_US (60 * SECOND)
+#define BURST_GAPS 0.05 /* the loss that long bursts explain; they take all copies alike */
 
 enum {
     LOSS_STEPS = 256,
@@ -53,6 +54,8 @@ unsigned conditions_copies(const conditions *self, double chance)
 {
     unsigned copies = 1;
     double loss = conditions_loss(self);
+    if (self->burst && loss < BURST_GAPS)
+        return copies;
     for (double all_lost = loss; all_lost > chance && copies < MAX_COPIES; copies++)
         all_lost *= loss;
     return copies;

@@ -5,7 +5,7 @@
 
 #define MIN_SILENCE_US (4 * SECOND)
 
-enum { OVERDUE_BEATS = 3, MAX_SILENT_BEATS = 48, MAX_ALARMS = 32 };
+enum { OVERDUE_BEATS = 3, BURSTY_OVERDUE_BEATS = 2, MAX_SILENT_BEATS = 48, MAX_ALARMS = 32 };
 
 void in_links_free(in_links *self)
 {
@@ -115,8 +115,9 @@ uint64_t in_links_expire(in_links *self, const conditions *cluster, bool done, u
 unsigned in_links_alarm(const in_links *self, in_link *link, const conditions *cluster,
                         uint64_t now_us)
 {
-    uint64_t due_us = link->heard_us + (uint64_t)self->disorder.spread_us +
-                      (OVERDUE_BEATS + link->alarms) * beat_us(link, cluster);
+    unsigned beats = (cluster->burst ? BURSTY_OVERDUE_BEATS : OVERDUE_BEATS) + link->alarms;
+    uint64_t due_us =
+        link->heard_us + (uint64_t)self->disorder.spread_us + beats * beat_us(link, cluster);
     return now_us >= due_us && link->alarms < MAX_ALARMS ? ++link->alarms : 0;
 }
 

@@ -106,7 +106,9 @@ static void plan_probe(outflow *self, uint64_t now_us)
     bool lossy = conditions_lossy(cluster(self));
     double beat_us = (double)conditions_beat_us(cluster(self));
     double wait_us = self->unanswered ? answer_us(self) : stall_us(self);
-    double longest_us = self->unanswered ? fmax(beat_us, wait_us) : beat_us;
+    /* In a burst, receipts cross every link up to the one that is blocked, to no avail. */
+    double poll_us = cluster(self)->burst ? beat_us * (self->return_hops + 1) / 2 : beat_us;
+    double longest_us = self->unanswered ? fmax(poll_us, wait_us) : beat_us;
     wait_us = fmin(wait_us * pow(lossy ? 1.2 : 2, BASE_MIN(self->probes, 64)), longest_us);
     if (!lossy && !self->unanswered && wait_us == beat_us)
         self->probe_us = QUDRC_NEVER; /* greetings will do */
@@ -221,6 +223,12 @@ static unsigned volley(const outflow *self)
     return BASE_MAX(BASE_MIN(1U << BASE_MIN(self->unanswered, 8), longest), 1);
 }
 
+/* The answer to an alarm. A third of the longest burst is about their mean. */
+static unsigned alarm_volley(const outflow *self)
+{
+    return self->alarm ? BASE_MAX(2U << self->alarm / 2, cluster(self)->burst / 3U) : 0;
+}
+
 /* A receipt ends the probing, and is asked for once the probes have cost as much as it will. */
 static void probe(outflow *self, uint64_t now_us)
 {
@@ -248,7 +256,7 @@ uint64_t outflow_follow_up(outflow *self, uint64_t now_us)
         probe(self, now_us);
         plan_probe(self, now_us);
     }
-    for (unsigned k = self->alarm ? 2U << self->alarm / 2 : 0; k > 0; k--)
+    for (unsigned k = alarm_volley(self); k > 0; k--)
         post_empty(self, more || k > 1, false, now_us);
     self->alarm = 0;
     while (relay_urgent(&self->shared->receipts, self->port))

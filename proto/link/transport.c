@@ -141,7 +141,7 @@ bool transport_receive(transport *self, uint32_t port, const envelope *cover, ui
 void transport_alarm(transport *self, uint32_t port, unsigned beats, uint64_t now_us)
 {
     unsigned most = conditions_lossy(&self->shared.out->seen) ? RECEIPT_MAX_URGENCY : QUIET_URGENCY;
-    transport_cue cue = {.urgency = BASE_MIN(2 * beats, most), .arrived_us = now_us};
+    transport_cue cue = {.urgency = BASE_MIN(beats, most), .arrived_us = now_us};
     send_receipt(self, port, &cue, true, now_us);
 }
 

@@ -50,6 +50,8 @@ static const struct {
 } costs[] = {
     {SHAPE_SPARSE, 8, 30, QUDRC_TREE, {RATE(5000)}, 0, 1.5},
     {SHAPE_SPARSE, 8, 30, QUDRC_FQAC, {RATE(5000)}, 0, 1.5},
+    /* Many links, and little but the census on most of them. */
+    {SHAPE_COMPLETE, 10, 30, QUDRC_TREE, {RATE(5000)}, 0, 1.5},
     {SHAPE_RING, 12, 60, QUDRC_TREE, {RATE(5000)}, 0, 1.5},
     {SHAPE_RING, 5, 60, QUDRC_TREE, {RATE(1000)}, 0, 1.5},
     {SHAPE_SPARSE, 8, 30, QUDRC_TREE, {RATE(10000), .loss = 0.1}, 0.1, 1.5},
@@ -62,7 +64,7 @@ static const struct {
     /* A receipt goes all the way round a ring, in copies. */
     {SHAPE_RING, 6, LONG_VECTOR, QUDRC_TREE, {.loss = 0.3}, 0, 2.2},
     {SHAPE_SPARSE, 8, 30, QUDRC_TREE, {BURSTS}, 0.3, 3},
-    {SHAPE_RING, 8, 30, QUDRC_TREE, {BURSTS}, 0.3, 6},
+    {SHAPE_RING, 8, 30, QUDRC_TREE, {BURSTS}, 0.3, 4},
     {SHAPE_SPARSE, 8, 30, QUDRC_FQAC, {.reorder = 0.5}, 0, 1.3},
     {SHAPE_RING, 4, LONG_VECTOR, QUDRC_TREE, {.jitter_us = DELAY_US}, 0, 1.3},
 };

@@ -316,7 +316,7 @@ static double calm_bytes(const swarm *self, uint64_t seed)
         calm->world->hosts[i].compute_us = self->cluster->world->hosts[i].compute_us;
     }
     scenario_run(calm, self->links.calm);
-    double bytes = swarm_links_bytes(calm);
+    double bytes = swarm_links_bytes(calm) + swarm_links_shared_headers(calm);
     scenario_free(calm);
     return bytes;
 }

@@ -1,5 +1,7 @@
 #include "tests/support/swarm_links.h"
 
+#include "proto/link/wire.h"
+
 #include <math.h>
 
 static bool one_in(uint64_t *random, uint32_t count)
@@ -88,6 +90,16 @@ double swarm_links_budget(const swarm_links *self, const scenario *cluster, doub
 double swarm_links_bytes(const scenario *cluster)
 {
     return (double)(cluster->world->bytes + SIM_IP_HEADER_BYTES * cluster->world->datagrams);
+}
+
+double swarm_links_shared_headers(const scenario *cluster)
+{
+    const scenario_node *first = cluster->nodes;
+    if (first->options.solver.averaging == QUDRC_TREE)
+        return 0;
+    double frames = (double)first->totals.steps * cluster->network.edge_count;
+    return fmax(frames - (double)cluster->world->datagrams, 0) *
+           (WIRE_OVERHEAD + SIM_IP_HEADER_BYTES);
 }
 
 /* The first window, a volley or two, and half a second of the rate. */

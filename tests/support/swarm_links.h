@@ -19,6 +19,8 @@ void swarm_links_describe(const swarm_links *self, base_buffer *out);
 double swarm_links_budget(const swarm_links *self, const scenario *cluster, double calm_bytes);
 /* All that a cluster has sent, with IP headers. */
 double swarm_links_bytes(const scenario *cluster);
+/* The headers that small frames have saved by catching up with each other on fast links. */
+double swarm_links_shared_headers(const scenario *cluster);
 /* Whether a queue in front of one of the host's links holds more than a sender should leave there.
  */
 bool swarm_links_swamped(const sim_host *host);

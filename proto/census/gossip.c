@@ -19,7 +19,7 @@ enum {
     VOLLEY = 16,
     VOLLEY_BEATS = 12,
     SKIPPED_REPEATS = 3,
-    ASK_LAGS = 4, /* news that waits in queues is not missing */
+    QUIET_LAGS = 4, /* news that waits in queues is not missing */
     USUAL_RECORD_BYTES = 50,
     MAX_BODY_BYTES = WIRE_MAX_MESSAGE - ENVELOPE_MAX_BYTES,
     MAX_BEATS_PROMISED = 255,
@@ -211,12 +211,13 @@ static uint64_t repeat_gap_us(const gossip *self, unsigned n)
 
 bool gossip_compare(gossip *self, const gossip_greeting *heard, uint64_t lag_us, uint64_t now_us)
 {
+    self->lag_us = BASE_MAX(lag_us, self->lag_us / 2);
     bool differs =
         heard->digest && !self->table->changed && heard->digest != self->table->view.table_digest;
     if (heard->asks > self->asks) {
         self->asks = heard->asks;
     } else if (differs && now_us >= BASE_MAX(self->news_us, self->ask_us) +
-                                        repeat_gap_us(self, self->own_asks) + ASK_LAGS * lag_us) {
+                                        repeat_gap_us(self, self->own_asks) + QUIET_LAGS * lag_us) {
         self->asks += self->asks < UINT32_MAX;
     } else {
         return false;
@@ -268,6 +269,7 @@ static uint64_t beat_time_us(const gossip *self, uint32_t link, gossip_need need
     unsigned beats = BASE_MIN(state->beats, 40) + (state->neighbour != 0);
     double soon_us = conditions_lossy(seen) ? LOSSY_FIRST_BEAT_US * pow(1.6, beats)
                                             : FIRST_BEAT_US * pow(3, beats);
+    soon_us += QUIET_LAGS * (double)self->lag_us;
     soon_us = fmin(soon_us, (double)gap_us) + (double)conditions_time_us(seen, QUDRC_MAX_DATAGRAM);
     return BASE_MIN(due_us, BASE_MAX(sent_us, self->news_us) + (uint64_t)soon_us);
 }

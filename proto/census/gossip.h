@@ -59,7 +59,8 @@ typedef struct {
     unsigned repeats, own_asks;   /* since the last news */
     uint32_t asks;                /* the highest count of asks heard or made */
     bool asked;
-    uint32_t turn; /* the link that is served first */
+    uint64_t lag_us; /* for which the latest greetings have waited in queues */
+    uint32_t turn;   /* the link that is served first */
     gossip_link links[QUDRC_MAX_DEGREE];
     base_buffer body;
 } gossip;

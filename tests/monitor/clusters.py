@@ -81,7 +81,7 @@ class ClusterTest(unittest.TestCase):
         match = "meta l4proto udp"
         if source:
             match = f"udp sport {self.port(source)} udp dport {self.port(target)}"
-        rules = f"""table inet loss {{ chain in {{ type filter hook input priority 0
+        rules = f"""table inet loss {{ chain arriving {{ type filter hook input priority 0
             {match} numgen random mod 100 <= {percent - 1} drop
         }}; }}\n"""
         subprocess.run(["nft", "-f", "-"], input=rules, text=True, check=True)

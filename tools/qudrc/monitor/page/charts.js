@@ -7,6 +7,16 @@ function drawAxis(svg, axis, offset) {
   svg.append("g").attr("transform", `translate(${offset})`).call(axis);
 }
 
+const wholeTicks = (scale, count) => scale.ticks(count).filter(Number.isInteger);
+
+// Labels get as many digits as tell them apart, and there are fewer of those that need many.
+function distinctAxis(scale, format) {
+  const differ = (ticks, digits) => new Set(ticks.map(tick => format(tick, digits))).size === ticks.length;
+  const ticks = wholeTicks(scale, differ(wholeTicks(scale, 4), 3) ? 4 : 2);
+  const digits = d3.range(3, 16).find(count => differ(ticks, count));
+  return d3.svg.axis().scale(scale).tickValues(ticks).tickFormat(tick => format(tick, digits));
+}
+
 function drawChart(selector, curve, field, title, format) {
   const { width, height, left, right, top, bottom } = CHART;
   const svg = d3.select(selector).attr("viewBox", `0 0 ${width} ${height}`);
@@ -28,11 +38,10 @@ function drawChart(selector, curve, field, title, format) {
   const [low, high] = d3.extent(points, point => point[1]);
   const x = d3.scale.linear().domain([first, Math.max(last, first + 1)]).range([left, width - right]);
   const y = d3.scale.linear().domain([Math.floor(low), Math.floor(high) + 1]).range([height - bottom, top]);
-  const whole = (scale, count) => scale.ticks(count).filter(Number.isInteger);
-  const powers = zero === null ? whole(y, 5)
-    : [zero, ...whole(y, 5).filter(power => y(power) < y(zero) - 12)];
-  drawAxis(svg, d3.svg.axis().scale(x).orient("bottom").tickValues(whole(x, 4)).tickFormat(format)
-    .tickSize(top + bottom - height).tickPadding(6), [0, height - bottom]);
+  const powers = zero === null ? wholeTicks(y, 5)
+    : [zero, ...wholeTicks(y, 5).filter(power => y(power) < y(zero) - 12)];
+  drawAxis(svg, distinctAxis(x, format).orient("bottom").tickSize(top + bottom - height).tickPadding(6),
+    [0, height - bottom]);
   drawAxis(svg, d3.svg.axis().scale(y).orient("left").tickValues(powers)
     .tickFormat(power => (power === zero ? "0" : `1e${power}`)).tickSize(left + right - width).tickPadding(6), [left, 0]);
 
@@ -47,5 +56,6 @@ function drawChart(selector, curve, field, title, format) {
 
 function drawCharts(curve) {
   drawChart("#by-round", curve, "round", "round", String);
-  drawChart("#by-bytes", curve, "bytes", "sent by the watched nodes", bytes => scaled(bytes, "B"));
+  drawChart("#by-bytes", curve, "bytes", "sent by the watched nodes",
+    (bytes, digits) => scaled(bytes, "B", digits));
 }

@@ -17,9 +17,9 @@ const LINK_COLUMNS = {
   loss: link => link.problem || percent(link.loss),
   sent: link => scaled(link.bytes, "B"),
   now: link => scaled(link.rate, "B/s"),
-  delivers: link => (link.out?.bits_per_second
+  delivers: link => (link.out?.bits_per_second && !link.problem
     ? (link.out.limited ? "" : "≥ ") + scaled(link.out.bits_per_second, "bit/s") : ""),
-  "round trip": link => duration(link.out?.round_trip_seconds),
+  "round trip": link => (link.problem ? "" : duration(link.out?.round_trip_seconds)),
 };
 
 const trails = new Map();

@@ -8,10 +8,10 @@ const TRAFFIC_SECONDS = 3; // rates are averaged over about this long
 const plural = (count, word) => `${count} ${word}${count === 1 ? "" : "s"}`;
 const percent = share => (share == null ? "" : `${(100 * share).toFixed(share < 0.1 ? 1 : 0)} %`);
 
-function scaled(value, unit) {
+function scaled(value, unit, digits = 3) {
   if (value == null) return "";
   const power = Math.max(0, Math.min(4, Math.floor(Math.log10(value * 1.0005) / 3)));
-  return `${+(value / 1000 ** power).toPrecision(3)} ${["", "k", "M", "G", "T"][power]}${unit}`;
+  return `${+(value / 1000 ** power).toPrecision(digits)} ${["", "k", "M", "G", "T"][power]}${unit}`;
 }
 
 function duration(seconds) {

@@ -11,6 +11,7 @@ from bench.cluster import FIRST_PORT, Bench, Cluster, engine, set_options
 from bench.report import Section, number, ratios, spread
 
 CANCER = "breast cancer"
+RING = "breast cancer on a one-way ring"
 DELAY = ("--delay", 20)
 OVER_THE_LIMIT = 1.5
 BOTH = ("tree", "fqac")
@@ -44,18 +45,21 @@ SIMULATED = [
     Row(CANCER, ["tree"], 3, faults="--loss 0.3 --burst 20", plain="--loss 0.3"),
     Row(CANCER, BOTH, 1.3, faults="--reorder 0.5"),
     Row(CANCER, BOTH, 1.3, faults="--jitter 20"),
+    Row(RING, BOTH, 1.5, kbit=5),
+    Row(RING, ["tree"], 3, faults="--loss 0.3 --burst 20", plain="--loss 0.3"),
 ]
 REAL = [Row(CANCER, ["tree"], 1.5, kbit=5), Row("300 columns", ["tree"], 1.2, kbit=64)]
 
 
 def _cluster(bench: Bench, problem: str) -> Cluster:
-    """`make demo`'s cluster, or ridge regression by four nodes."""
-    if problem == CANCER:
+    """`make demo`'s cluster, the same on a ring, or ridge regression by four nodes."""
+    if problem in (CANCER, RING):
         settings = ["type=logistic", "target=diagnosis", "positive=malignant", "l2=1"]
-        options = ["--topology", "random", "--degree", "2"]
+        topology = "ring" if problem == RING else "random --degree 2"
+        options = ["--topology", *topology.split()]
         options += ["--data", "examples/data/breast_cancer.csv"]
         options += set_options(*(f"cost.{setting}" for setting in settings))
-        return Cluster(bench, "cancer", 8, 1, *options)
+        return Cluster(bench, f"cancer-{options[1]}", 8, 1, *options)
     columns = int(problem.split()[0].replace(",", ""))
     random = np.random.default_rng(columns)
     cells = random.standard_normal((2 * columns, columns)).round(tables.DECIMALS)

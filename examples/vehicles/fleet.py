@@ -54,5 +54,7 @@ def write(folder: Path, vehicles: Sequence[Vehicle]) -> None:
 def pooled_cost(vehicles: list[Vehicle]) -> float:
     problems, excesses = zip(*(model(**vehicle) for vehicle in vehicles))
     whole = sum(problems[1:], problems[0])
-    pooled = cp.Problem(whole.objective, [*whole.constraints, cp.sum(list(excesses)) <= 0])
+    pooled = cp.Problem(
+        whole.objective, [*whole.constraints, cp.sum(list(excesses)) <= 0]
+    )
     return float(pooled.solve(solver=cp.SCIPY))

@@ -121,7 +121,7 @@ void anderson_take(anderson *self, const double *summed, const double *total_wei
     size_t last = self->count;
     complete_products(self, summed, total_weights, products);
     self->residual = sqrt(products[last][last]);
-    if (self->combined && products[last][last] > products[last - 1][last - 1]) {
+    if (last > 0 && self->combined && products[last][last] > products[last - 1][last - 1]) {
         self->combined = false;
         drop_oldest(self, last - 1);
     } else {

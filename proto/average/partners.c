@@ -135,7 +135,7 @@ static size_t mark_fields(const uint8_t *widths, size_t count, uint64_t *tops)
     size_t words = 0;
     for (size_t j = 0, end = 0; j < count; j++) {
         end += widths[j];
-        if (end > 64 * words)
+        if (words == 0 || end > 64 * words)
             tops[words++] = 0;
         tops[words - 1] |= UINT64_C(1) << (end - 1) % 64;
     }

@@ -44,7 +44,7 @@ static bool minimise(void *context, const qudrc_subproblem *subproblem, double *
     double *centre = gather(self, CENTRE, subproblem->centre), *point = gather(self, POINT, x);
     double *linear = gather(self, LINEAR, subproblem->linear);
     double *diagonal = subproblem->dense ? NULL : gather(self, DIAGONAL, subproblem->diagonal);
-    if (!diagonal) {
+    if (subproblem->dense) {
         if (subproblem->new_metric || !self->factor)
             eliminate(self, subproblem->dense);
         cholesky_solve(self->factor, n, others, linear);

@@ -341,6 +341,7 @@ static int64_t first_test(trial *self)
         sum += (uint64_t)masking->pass.values[0];
         width = masking->widths[0];
     }
+    ck_assert_uint_gt(width, 0);
     return (int64_t)packing_low_bits(sum, width);
 }
 

@@ -135,8 +135,8 @@ static train send_train(udp *port, const address *to)
 {
     train result = {0};
     uint64_t began_us = clock_now_us();
-    for (uint8_t i = 0; i < TRAIN; i++)
-        udp_send(port, 0, to, true, (uint8_t[TRAIN_BYTES]){i}, TRAIN_BYTES);
+    for (size_t i = 0; i < TRAIN; i++)
+        udp_send(port, 0, to, true, (uint8_t[TRAIN_BYTES]){(uint8_t)i}, TRAIN_BYTES);
     udp_flush(port);
     struct pollfd readable = {.fd = udp_descriptor(port), .events = POLLIN};
     for (size_t got = 0, size = 0; got < TRAIN;) {

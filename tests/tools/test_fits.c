@@ -159,14 +159,16 @@ static void expect_penalised_optimum(const fit *model, const pooled_sums *sums,
                                      const json_t *errors)
 {
     double intercepts = 0;
-    for (size_t j = 0; j < sums->n; j++) {
+    for (size_t j = 0, end = sums->width; j < sums->n; j++) {
         double z = sums->z[j], bend = sums->hessian[j * sums->n + j];
         double next = z - sums->gradient[j] / bend;
-        if (j % sums->width + 1 < sums->width)
+        if (j + 1 < end) {
             next = fmax(copysign(fmax(fabs(next) * bend - model->l1, 0), next) / (bend + model->l2),
                         model->lower);
-        else
+        } else {
             intercepts += z;
+            end += sums->width;
+        }
         ck_assert_double_eq_tol(next, z, 1e-6 / sqrt(bend));
         ck_assert(json_is_null(json_array_get(errors, j)));
     }

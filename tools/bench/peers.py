@@ -82,8 +82,15 @@ def disropt(bench: Bench, transport: str) -> list[Tracking]:
         pull, push = _weights(problem)
         files.append(problem.folder / "disropt.npz")
         needed.append(rounds)
-        costs = {"matrices": problem.matrices, "vectors": problem.vectors}
-        np.savez(files[-1], pull=pull, push=push, step=step, rounds=rounds, **costs)
+        np.savez(
+            files[-1],
+            pull=pull,
+            push=push,
+            step=step,
+            rounds=rounds,
+            matrices=problem.matrices,
+            vectors=problem.vectors,
+        )
     repeats = 1 if transport == TCP else 3
     agent = [sys.executable, "-B", "-m", "bench.disropt_agent", repeats, *files]
     results = json.loads(mpirun(transport, agent).line)

@@ -27,9 +27,8 @@ class Row:
     plain: str = ""  # the faults of the run to compare with
 
     def links(self) -> str:
-        return " ".join(
-            filter(None, [self.kbit and f"--rate {self.kbit}kbit", self.faults])
-        )
+        rate = f"--rate {self.kbit}kbit" if self.kbit else ""
+        return f"{rate} {self.faults}".strip()
 
     def title(self, name: str) -> str:
         return f"{self.problem}, `{name}`, `{self.links()}`"

@@ -125,7 +125,7 @@ void anderson_take(anderson *self, const double *summed, const double *total_wei
         self->combined = false;
         drop_oldest(self, last - 1);
     } else {
-        self->combined = last > 0 && find_shares(products, last, shares);
+        self->combined = last > 0 && !self->paused && find_shares(products, last, shares);
         self->count++;
     }
     combine(self, shares, ANDERSON_X, x);

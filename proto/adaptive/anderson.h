@@ -25,6 +25,7 @@ typedef struct {
     size_t count; /* rounds kept, oldest first; the next record is that of the round under way */
     double *records[ANDERSON_DEPTH];
     bool combined;   /* the round under way began at a combination */
+    bool paused;     /* the caller's: rounds are recorded, but not combined */
     double residual; /* the weighted norm of the last round's */
 } anderson;
 

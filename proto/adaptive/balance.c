@@ -11,20 +11,24 @@
 /* The same for a price, and from its natural weight. A plan is solved for to limited accuracy, and
  * too large a weight turns the error of its price into a large error of its use. */
 #define PRICE_RANGE 0x1p8
+#define FIRM 0x1p-10 /* of the highest weight */
 
 void balance_init(balance *self, size_t dimension)
 {
-    double *block = base_alloc(5 * dimension, sizeof(double));
+    double *block = base_alloc(6 * dimension, sizeof(double));
     *self = (balance){.dimension = dimension,
+                      .capped = base_alloc(dimension, sizeof(bool)),
                       .last_x = block,
                       .last_g = block + dimension,
                       .x_motion = block + 2 * dimension,
                       .g_motion = block + 3 * dimension,
-                      .first_weights = block + 4 * dimension};
+                      .first_weights = block + 4 * dimension,
+                      .highest = block + 5 * dimension};
 }
 
 void balance_free(balance *self)
 {
+    free(self->capped);
     free(self->last_x);
     *self = (balance){0};
 }
@@ -43,10 +47,11 @@ static void update_entry(balance *self, size_t j, double x_move, double g_move, 
     double x_motion = MEMORY * self->x_motion[j] + (1 - MEMORY) * x_move * *weight * x_move;
     double g_motion = MEMORY * self->g_motion[j] + (1 - MEMORY) * g_move / *weight * g_move;
     double lean = (g_motion - x_motion) / (g_motion + x_motion + STILL);
-    if (!isfinite(lean) || (self->capped && lean > 0))
+    if (!isfinite(lean) || (self->capped[j] && lean > 0))
         return;
     double factor =
         within_range(*weight * exp(pace * lean), self->first_weights[j], natural) / *weight;
+    self->highest[j] = fmax(self->highest[j], *weight);
     *weight *= factor;
     self->x_motion[j] = x_motion * factor;
     self->g_motion[j] = g_motion / factor;
@@ -66,4 +71,10 @@ void balance_update(balance *self, const double *x, const double *g, double mean
                          (g[j] - self->last_g[j]) / residual, pace, natural[j], &weights[j]);
     memcpy(self->last_x, x, bytes);
     memcpy(self->last_g, g, bytes);
+}
+
+void balance_stiffen(const balance *self, double *weights)
+{
+    for (size_t j = 0; j < self->dimension; j++)
+        weights[j] = fmax(weights[j], FIRM * self->highest[j]);
 }

@@ -12,10 +12,10 @@
 typedef struct {
     size_t dimension;
     uint32_t updates;
-    bool capped; /* the caller's: no weight may rise, since that would only magnify noise */
+    bool *capped; /* the caller's: weights that may not rise, since that would only magnify noise */
     double *last_x, *last_g;
     double *x_motion, *g_motion; /* recent mean squares, weighted, beside the residual's */
-    double *first_weights;
+    double *first_weights, *highest;
 } balance;
 
 void balance_init(balance *self, size_t dimension);
@@ -25,5 +25,9 @@ void balance_free(balance *self);
  * has the market's weight for each price, or 0. */
 void balance_update(balance *self, const double *x, const double *g, double mean_square,
                     const double *natural, double *weights);
+
+/* Raises the weights that have fallen far. They speed z along a slow direction, but hardly pull the
+ * nodes together, so that a disagreement could pass for noise. */
+void balance_stiffen(const balance *self, double *weights);
 
 #endif

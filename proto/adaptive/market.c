@@ -6,11 +6,14 @@
 enum {
     FIRST_WAIT = 8,
     PATIENCE = 100, /* rounds */
+    STALLED = 64,   /* rounds without progress */
     NAMES_SHOWN = 4
 };
 
 #define LEAST_TURNOVER 1e-2  /* of the worth: what the gap is measured by where prices vanish */
 #define SOLVER_NOISE 0x1p-22 /* in a least use, beside the size of its terms */
+#define PRICE_TOLERANCE 100  /* times the tolerance, for each price by itself */
+#define FREE 1e-10           /* a resource with less of the money has no price to speak of */
 #define DWARFING 1e4
 #define IDLE 1e-5 /* a resource's part in the rise of the prices */
 #define REACH 100.0
@@ -23,10 +26,12 @@ void market_init(market *self, const model *problem, const double *z)
                      .natural = base_alloc(problem->dimension, sizeof(double)),
                      .sizes = base_alloc(problem->dimension, sizeof(double)),
                      .rise = base_alloc(problem->dimension, sizeof(double))};
+    jitter_init(&self->lately, problem->dimension);
 }
 
 void market_free(market *self)
 {
+    jitter_free(&self->lately);
     free(self->marked_z);
     free(self->rise);
     free(self->sizes);
@@ -66,10 +71,11 @@ static void find_natural_weights(market *self, const totals *round, double money
 
 /* Each plan u is the best at the node's own prices x. So beside the optimal plans u*, the plans
  * cost at most the sum of (x - z)'(u* - u), less z' times the sum of u. */
-void market_measure(market *self, const totals *round, const double *z, const double *next_z)
+static void measure(market *self, const totals *round, const double *z, const double *next_z,
+                    double money)
 {
     double gap = 0;
-    self->misfit = 0;
+    self->misfit = self->doubt = 0;
     for (size_t j = 0; j < round->dimension; j++) {
         if (!round->is_price[j])
             continue;
@@ -80,11 +86,34 @@ void market_measure(market *self, const totals *round, const double *z, const do
         }
         double discord = round->spread[j] / round->namers[j] + fabs(next_z[j] - z[j]);
         gap += discord * round->size[j] + fabs(next_z[j] * round->g[j]);
+        double price = fabs(next_z[j]);
+        if (money > 0 && price * round->size[j] > FREE * money && discord > self->doubt * price) {
+            self->doubt = discord / price;
+            self->doubted = j;
+        }
     }
+    self->gap = money > 0 ? gap / money : 0; /* where all plans cost the same, any will do */
+}
+
+/* The gap hardly sees a cheap resource beside a dear one, so each price is also judged alone. */
+bool market_judge(market *self, const totals *round, const double *summed, const double *z,
+                  const double *next_z, double tolerance)
+{
     double traded = fmax(turnover(round, next_z), LEAST_TURNOVER * round->worth);
     double money = fmin(round->worth, traded);
     find_natural_weights(self, round, traded);
-    self->gap = money > 0 ? gap / money : 0; /* where all plans cost the same, any will do */
+    measure(self, round, z, next_z, money);
+    double distance = fmax(self->gap, self->doubt / PRICE_TOLERANCE);
+    double mean_gap = jitter_take(&self->lately, round, summed, z) / money;
+    bool stalled = self->lately.rounds >= STALLED;
+    bool optimal = distance <= tolerance || (stalled && fmin(self->gap, mean_gap) <= tolerance);
+    bool near = self->gap > 0 && self->gap * self->gap <= tolerance;
+    if (!near || !self->lately.on || distance < self->first_distance / 16 ||
+        self->lately.rounds == 8 * STALLED) {
+        jitter_restart(&self->lately, near);
+        self->first_distance = distance;
+    }
+    return optimal && self->misfit <= tolerance;
 }
 
 /* Where no plans fit, prices rise without end, along a direction that proves it. */
@@ -122,6 +151,15 @@ static void name_resource(const market *self, size_t j, base_buffer *out)
         base_printf(out, "\"%.120s\"", self->problem->names[j]);
     else
         base_printf(out, "resource %zu", j + 1);
+}
+
+void market_describe_doubt(const market *self, const double *z, double tolerance, base_buffer *out)
+{
+    if (self->doubt <= PRICE_TOLERANCE * tolerance)
+        return;
+    base_printf(out, ", but the nodes' prices for ");
+    name_resource(self, self->doubted, out);
+    base_printf(out, " still differ by %.0e", self->doubt * fabs(z[self->doubted]));
 }
 
 static void describe_excess(const market *self, const totals *round, size_t j, base_buffer *out)

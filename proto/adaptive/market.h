@@ -3,13 +3,17 @@
 #ifndef QUDRC_ADAPTIVE_MARKET_H
 #define QUDRC_ADAPTIVE_MARKET_H
 
-#include "proto/adaptive/totals.h"
+#include "proto/adaptive/jitter.h"
 
 typedef struct {
     const model *problem;
-    double misfit;   /* the largest excess of a resource, beside its size */
-    size_t worst;    /* that resource */
-    double gap;      /* a bound on the plans' excess cost, beside their worth */
+    double misfit;  /* the largest excess of a resource, beside its size */
+    size_t worst;   /* that resource */
+    double gap;     /* a bound on the plans' excess cost, beside their worth */
+    double doubt;   /* the largest disagreement about a price, beside that price */
+    size_t doubted; /* that resource */
+    jitter lately;  /* since the gap and the doubt last fell */
+    double first_distance;
     double *natural; /* each price's weight, going by the sizes of uses and money; else 0 */
     /* When a shortage was last looked for: */
     uint32_t marked_round;
@@ -22,8 +26,13 @@ typedef struct {
 void market_init(market *self, const model *problem, const double *z);
 void market_free(market *self);
 
-/* Sets misfit, gap and natural, for a round's solves around z. */
-void market_measure(market *self, const totals *round, const double *z, const double *next_z);
+/* Measures a round's solves around z; `summed` are the sums of `lately`'s terms. True if the plans
+ * fit and are optimal, and each price is settled or will get no better. */
+bool market_judge(market *self, const totals *round, const double *summed, const double *z,
+                  const double *next_z, double tolerance);
+
+/* Names the price that is least settled, if it is not. */
+void market_describe_doubt(const market *self, const double *z, double tolerance, base_buffer *out);
 
 /* Whether the misfit has lasted, so that each node should now find its least use at the prices
  * `rise`. */

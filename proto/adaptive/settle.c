@@ -6,23 +6,29 @@
 #include <string.h>
 
 /* How long residuals must stall to count as noise: the former if they are FAINT. */
-enum { FEW_ROUNDS = 16, MANY_ROUNDS = 64 };
+enum { FEW_ROUNDS = 16, MANY_ROUNDS = 48, WINDOW = 64 };
+enum { WINDOW_SUMS = 5 };
 
 #define MARGIN 1e-6 /* of the tolerance */
 #define FAINT 1e-2  /* likewise */
+#define BIAS 1e-3   /* likewise: by how much a solver may always miss a constraint */
+#define LOUD 1e3    /* likewise: the most noise that is looked for */
+#define PINNED 0x1p-6
 #define ROUNDING 0x1p-46
 #define AS_ZERO 0x1p-10 /* an entry this small beside the others is judged as if of that size */
 
 void settle_init(settle *self, size_t dimension)
 {
-    double *block = base_alloc(6 * dimension, sizeof(double));
+    double *block = base_alloc((3 + WINDOW_SUMS) * dimension, sizeof(double));
     *self = (settle){.dimension = dimension,
                      .stiffest = block,
                      .first_z = block + dimension,
-                     .sum = block + 2 * dimension,
-                     .squares = block + 3 * dimension,
-                     .spreads = block + 4 * dimension,
-                     .own_drift = block + 5 * dimension};
+                     .least_scatter = block + 2 * dimension,
+                     .travels = block + 3 * dimension,
+                     .sum = block + 4 * dimension,
+                     .squares = block + 5 * dimension,
+                     .spreads = block + 6 * dimension,
+                     .own_drift = block + 7 * dimension};
 }
 
 void settle_free(settle *self)
@@ -79,47 +85,98 @@ static bool measure(settle *self, const totals *round, const double *z, double s
     return gone;
 }
 
-/* Noise changes its sign. A residual that keeps it is still moving z or some node's lambda. */
+static void record(settle *self, const totals *round, const double *z)
+{
+    size_t n = round->dimension;
+    if (self->rounds++ == 0) {
+        memcpy(self->first_z, z, n * sizeof(double));
+        memset(self->travels, 0, WINDOW_SUMS * n * sizeof(double));
+    }
+    for (size_t j = 0; j < n; j++) {
+        double scatter =
+            round->spread[j] / round->namers[j] - fabs(round->pull[j]) / round->weight[j];
+        self->least_scatter[j] = self->rounds > 1 ? fmin(self->least_scatter[j], scatter) : scatter;
+        self->travels[j] += fabs(z[j] - self->first_z[j]);
+        self->sum[j] += round->imbalance[j];
+        self->squares[j] += round->imbalance[j] * round->imbalance[j];
+        self->spreads[j] += self->rounds > 1 ? round->spread[j] : 0;
+    }
+}
+
+/* Noise changes its sign. A residual that keeps it is still moving z or some node's lambda. But an
+ * interior-point solver always misses a constraint on the same side, which keeps the nodes apart
+ * and hides any imbalance that is smaller. */
 static bool leads_nowhere(const settle *self, const totals *round, const double *drifts,
                           const double *z, double tolerance, double share)
 {
+    double scatter = 0;
+    for (size_t j = 0; j < round->dimension; j++)
+        if (!round->is_price[j] && drifts[j] > self->spreads[j] / 2)
+            scatter = fmax(scatter, sqrt(round->weight[j]) * self->least_scatter[j]);
     for (size_t j = 0; j < round->dimension; j++) {
-        double sum = fabs(self->sum[j]);
+        double sum = fabs(self->sum[j]), root = sqrt(round->weight[j]);
         bool persists = 2 * sum * sum > self->rounds * self->squares[j] &&
+                        sum > self->rounds * root * scatter &&
                         sum > self->rounds * negligible_imbalance(self, round, z, j, share);
         bool drifts_apart =
             drifts[j] > self->spreads[j] / 2 &&
-            drifts[j] > self->rounds * round->namers[j] * share * entry_size(self, z, j);
-        bool travels = fabs(z[j] - self->first_z[j]) > tolerance * entry_size(self, z, j);
-        if (!round->is_price[j] && (persists || drifts_apart || travels))
+            sqrt(self->stiffest[j]) * self->least_scatter[j] > BIAS * tolerance * self->size;
+        if (!round->is_price[j] && (persists || drifts_apart))
             return false;
     }
     return true;
 }
 
+/* How far z has wandered in the window, and the nodes from it. An entry near zero is judged against
+ * what its gradients would move it by, as in the full step. */
+static double wandering(const settle *self, const totals *round, const double *z)
+{
+    double most = 0;
+    for (size_t j = 0; j < round->dimension; j++) {
+        double usual = (self->travels[j] + self->spreads[j] / round->namers[j]) / self->rounds;
+        double distance = fmax(usual, fabs(z[j] - self->first_z[j]));
+        double size = fabs(z[j]) + round->size[j] / self->stiffest[j] / 16 +
+                      AS_ZERO / 64 * self->size / sqrt(self->stiffest[j]);
+        if (!round->is_price[j] && distance > 0)
+            most = fmax(most, distance / size);
+    }
+    return most;
+}
+
 bool settle_judge(settle *self, const totals *round, const double *summed, const double *next_z,
                   double tolerance)
 {
-    size_t n = round->dimension;
     double share = fmax(MARGIN * tolerance, ROUNDING);
     if (measure(self, round, next_z, share))
         return true;
-    if (self->residual > tolerance) {
-        self->rounds = 0;
+    bool far = self->residual > LOUD * tolerance;
+    if (far || self->low_residual == 0 || self->residual < self->low_residual / 8) {
+        self->low_residual = self->residual;
+        self->noise = self->rounds = self->plain_rounds = 0;
+    }
+    if (far)
         return false;
-    }
-    if (self->rounds % MANY_ROUNDS == 0 || self->residual < self->first_residual / 8) {
+    if (self->rounds == WINDOW || self->plain_rounds == FEW_ROUNDS)
         self->rounds = 0;
-        self->first_residual = self->residual;
-        memcpy(self->first_z, next_z, n * sizeof(double));
-        memset(self->sum, 0, 4 * n * sizeof(double));
-    }
-    for (size_t j = 0; j < n; j++) {
-        self->sum[j] += round->imbalance[j];
-        self->spreads[j] += self->rounds > 0 ? round->spread[j] : 0;
-        self->squares[j] += round->imbalance[j] * round->imbalance[j];
-    }
-    bool faint = fmax(self->residual, self->first_residual) <= FAINT * tolerance;
-    return ++self->rounds >= (faint ? FEW_ROUNDS : MANY_ROUNDS) &&
-           leads_nowhere(self, round, summed, next_z, tolerance, share);
+    record(self, round, next_z);
+    bool faint = fmax(self->residual, self->low_residual) <= FAINT * tolerance;
+    bool confirming = self->plain_rounds > 0;
+    if (confirming ? self->plain_rounds-- > 1 : self->rounds < (faint ? FEW_ROUNDS : MANY_ROUNDS))
+        return false;
+    bool still = leads_nowhere(self, round, summed, next_z, tolerance, share);
+    self->noise = still ? fmax(wandering(self, round, next_z), self->residual) : 0;
+    bool passed = still && self->noise <= tolerance;
+    if (confirming)
+        self->rounds = 0;
+    else if (passed)
+        self->plain_rounds = 2 * FEW_ROUNDS;
+    return confirming && passed;
+}
+
+/* Where all costs have a kink at zero, as in a lasso, x never moves and g always does. Balancing
+ * would raise the weight without end, so it stops when the entry's g and z are both small. */
+bool settle_is_stiff_enough(const settle *self, const totals *round, const double *z, size_t j)
+{
+    double root = sqrt(round->weight[j]);
+    return self->residual < 1e-6 || round->size[j] / root + root * fabs(z[j]) < PINNED * self->size;
 }

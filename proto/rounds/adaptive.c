@@ -80,16 +80,20 @@ static void offer_least_use(rounds *self)
     rounds_sum(self, &least, 1, BITS, judge_shortage);
 }
 
-static void judge(rounds *self, const double *summed)
+static void judge(rounds *self, const double *drifts, const double *jitters)
 {
     struct adaptive *own = self->adaptive;
     const aladin *loop = &self->loop;
     double tolerance = self->solver->tolerance;
     bool settled = !own->searching &&
-                   settle_judge(&own->variables, &own->round, summed, loop->next_z, tolerance);
-    market_measure(&own->prices, &own->round, own->centre, loop->next_z);
-    if (tolerance > 0 && settled && fmax(own->prices.misfit, own->prices.gap) <= tolerance)
+                   settle_judge(&own->variables, &own->round, drifts, loop->next_z, tolerance);
+    bool cleared =
+        market_judge(&own->prices, &own->round, jitters, own->centre, loop->next_z, tolerance);
+    self->clues.noise = own->variables.noise;
+    if (tolerance > 0 && settled && cleared) {
         self->verdict = loop->cluster.priced ? VERDICT_PLANS_FIT : VERDICT_UNBOUNDED_ERROR;
+        market_describe_doubt(&own->prices, loop->next_z, tolerance, &self->finding);
+    }
     self->primal = vector_size(own->round.spread, own->round.dimension);
 }
 
@@ -149,12 +153,17 @@ static void accelerate(rounds *self, const double *summed)
     memcpy(anderson_slot(history, ANDERSON_G), own->g, bytes);
     memcpy(anderson_slot(history, ANDERSON_Z), self->loop.next_z, bytes);
     double *x = own->terms, *g = x + n;
+    history->paused = own->variables.plain_rounds > 0;
     anderson_take(history, summed, own->round.weight, x, g, own->centre);
-    own->weighing.capped = !self->loop.cluster.priced && own->variables.residual < 1e-6;
+    for (size_t j = 0; !self->loop.cluster.priced && j < n; j++)
+        own->weighing.capped[j] =
+            settle_is_stiff_enough(&own->variables, &own->round, self->loop.next_z, j);
     if (self->solver->rho_kind != QUDRC_RHO_FIXED)
         balance_update(&own->weighing, self->loop.x, own->g,
                        history->residual * history->residual / own->named_entries,
                        own->prices.natural, own->weights);
+    if (history->paused)
+        balance_stiffen(&own->weighing, own->weights);
     for (size_t j = 0; j < n; j++) {
         own->centre[j] = model_clamp(self->loop.problem, j, own->centre[j]);
         own->linear[j] =
@@ -188,9 +197,9 @@ static void take_round(rounds *self)
         loop->next_z[0] = NAN;
     if (!rounds_check_next_z(self))
         return;
-    const double *drifts = further;
-    further += settle_term_count(&own->variables);
-    judge(self, drifts);
+    const double *drifts = further, *jitters = drifts + settle_term_count(&own->variables);
+    further = jitters + jitter_term_count(&own->prices.lately);
+    judge(self, drifts, jitters);
     bool searched = own->searching;
     if (searched) {
         continue_search(self, further);
@@ -247,6 +256,8 @@ static void solve_and_offer(rounds *self)
     totals_offer(&own->round, &part, own->terms);
     settle_offer(&own->variables, &part, own->terms + count);
     count += settle_term_count(&own->variables);
+    jitter_offer(&own->prices.lately, &part, own->terms + count);
+    count += jitter_term_count(&own->prices.lately);
     if (own->searching) {
         search_offer(&own->first_weights, &part, own->terms + count);
         count += SEARCH_TERMS;
@@ -346,7 +357,8 @@ void adaptive_begin(rounds *self)
     balance_init(&own->weighing, n);
     anderson_init(&own->history, n);
     settle_init(&own->variables, n);
-    own->terms = base_alloc(totals_term_count(&own->round) + n + MOST_PRODUCTS, sizeof(double));
+    own->terms =
+        base_alloc(totals_term_count(&own->round) + 2 * n + 1 + MOST_PRODUCTS, sizeof(double));
     bool usual = self->solver->relaxation == qudrc_solver_defaults().relaxation;
     own->relaxation = usual ? RELAXATION : self->solver->relaxation;
     self->step = QUDRC_STEP_REDUCED;

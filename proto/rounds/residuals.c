@@ -115,6 +115,9 @@ rounds_verdict residuals_judge(const residuals *self, const qudrc_solver *solver
         round->imbalance <= solver->tolerance * round->gradient &&
         error <= solver->tolerance * least_entry(z, self->dimension))
         return VERDICT_UNBOUNDED_ERROR;
+    /* The level may leave nothing of the residual from the first rounds on. */
+    if (round->residual <= ROUNDING * size)
+        way = 0;
     if (solver->delta > 0)
         return is_at_floor(solver, round, way, self->gradient_scale) ? VERDICT_AT_FLOOR
                                                                      : VERDICT_NOT_YET;

@@ -77,7 +77,7 @@ static void advise_on_slowness(session *self)
     if (clues->saddle)
         advise(self, "The cost curves downwards at z, so either z is not a minimum, or the cost's "
                      "derivatives are inexact.");
-    if (clues->noise > 0 && clues->depth < SHALLOW) {
+    if (clues->noise > 0 && self->cluster.some_curved && clues->depth < SHALLOW) {
         base_printf(sentence(self), "Rounding keeps z uncertain by about %.0e of its size, since ",
                     clues->noise);
         rounds_name_column(&self->run, clues->weakest_column, &self->advice);
@@ -114,7 +114,8 @@ static void explain_convergence(session *self)
     if (run->verdict == VERDICT_AT_TOLERANCE)
         base_printf(&self->reason, "the residuals are within the tolerance");
     else if (run->verdict == VERDICT_PLANS_FIT)
-        base_printf(&self->reason, "the plans fit together and are optimal, within the tolerance");
+        base_printf(&self->reason, "the plans fit together and are optimal, within the tolerance%s",
+                    base_text(&run->finding));
     else if (run->verdict == VERDICT_AT_ROUNDING)
         base_printf(&self->reason, "the residuals are within the tolerance, or down to rounding");
     else if (run->verdict == VERDICT_AT_NOISE)

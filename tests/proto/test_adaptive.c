@@ -107,7 +107,7 @@ static scenario *without_curvature(uint64_t seed, double money, double differenc
     for (scenario_node *node = run->nodes; node < run->nodes + run->count; node++) {
         double *h = node->hessian;
         node->options.problem.cost.curvature = NULL;
-        node->options.solver.max_rounds = 400;
+        node->options.solver.max_rounds = 1000;
         for (size_t k = 0; k < N * N; k++)
             h[k] *= money;
         for (size_t k = 0; k < N; k++) {
@@ -134,12 +134,28 @@ END_TEST
 
 START_TEST(a_slow_direction_is_not_taken_for_the_optimum)
 {
-    scenario *run = without_curvature((uint64_t)_i, 1, pow(10, -1 - _i % 5));
+    scenario *run = without_curvature((uint64_t)_i, 1, pow(10, -1 - _i % 6));
     scenario_run(run, (sim_faults){0});
-    ck_assert_msg(_i % 5 > 0 || run->nodes[0].outcome == QUDRC_CONVERGED, "seed %d", _i);
+    ck_assert_msg(_i % 6 > 0 || run->nodes[0].outcome == QUDRC_CONVERGED, "seed %d", _i);
     if (run->nodes[0].outcome == QUDRC_CONVERGED)
         ck_assert_msg(scenario_error(run, run->nodes) <= 1e-5, "seed %d: error %g after %u rounds",
                       _i, scenario_error(run, run->nodes), run->nodes[0].rounds);
+    scenario_free(run);
+}
+END_TEST
+
+/* With rho equal to the curvature, the paper's step is exact from its second round on. */
+START_TEST(a_fixed_level_that_leaves_no_residual_converges)
+{
+    scenario *run = scenario_new(SHAPE_RING, 2, 1, qudrc_solver_paper(), 1);
+    for (size_t i = 0; i < 2; i++) {
+        run->nodes[i].options.problem.cost.curvature = NULL;
+        run->nodes[i].hessian[0] = 1;
+        run->nodes[i].linear[0] = i ? -5 : -1;
+    }
+    scenario_run(run, (sim_faults){0});
+    ck_assert_msg(run->nodes[0].outcome == QUDRC_CONVERGED, "%s", run->nodes[0].reason);
+    ck_assert_double_le(scenario_error(run, run->nodes), 1e-4);
     scenario_free(run);
 }
 END_TEST
@@ -155,6 +171,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, loss_and_masks_change_no_bit);
     tcase_add_test(tests, prices_take_no_penalty);
     tcase_add_loop_test(tests, the_weights_find_any_scale, 0, 5);
-    tcase_add_loop_test(tests, a_slow_direction_is_not_taken_for_the_optimum, 0, 10);
+    tcase_add_loop_test(tests, a_slow_direction_is_not_taken_for_the_optimum, 0, 60);
+    tcase_add_test(tests, a_fixed_level_that_leaves_no_residual_converges);
     return suite;
 }

@@ -14,6 +14,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import qudrc
+from scipy.optimize import lsq_linear
 
 ROOT = Path(__file__).resolve().parents[2]
 UNION = {"cluster.variables": "union"}
@@ -34,6 +35,80 @@ def test_shared_variables_with_a_private_constraint(cluster):
     np.testing.assert_allclose(
         result.local["node-2"]["w"], result.vector("w"), rtol=1e-6
     )
+
+
+def shard(i):
+    random = np.random.default_rng(i)
+    rows = random.normal(size=(12, 4))
+    return rows, rows @ [1, -2, 0.1, 0] + random.normal(size=12) / 3
+
+
+def solve_shards(cluster, cost, constraints=""):
+    script = f"""import cvxpy as cp
+{inspect.getsource(shard)}
+A, b = shard(i)
+w = cp.Variable(4)
+qudrc.serve_cvxpy(cp.Problem(cp.Minimize({cost}), [{constraints}]), {{"w": w}})
+"""
+    result = qudrc.sim(cluster(script, nodes=3))
+    assert result.status == "converged", result.reason
+    return result.z
+
+
+@pytest.mark.parametrize("bounds", [(0, 1e3), (-0.3, 0.3)])
+def test_a_bound_that_all_nodes_share(cluster, bounds):
+    z = solve_shards(
+        cluster, "cp.sum_squares(A @ w - b)", f"w >= {bounds[0]}, w <= {bounds[1]}"
+    )
+    rows, targets = map(np.concatenate, zip(*map(shard, range(3))))
+    pooled = lsq_linear(rows, targets, bounds, method="bvls").x
+    np.testing.assert_allclose(z, pooled, rtol=1e-6, atol=1e-9)
+
+
+def test_a_lasso_has_its_zeros(cluster):
+    z = solve_shards(cluster, "cp.sum_squares(A @ w - b) + 4 * cp.norm1(w)")
+    slope = sum(2 * A.T @ (A @ z - b) for A, b in map(shard, range(3)))
+    zero = np.abs(z) < 1e-9
+    assert zero.any() and np.all(np.abs(slope[zero]) < 12)
+    np.testing.assert_allclose(slope[~zero], -12 * np.sign(z[~zero]), rtol=1e-6)
+
+
+def test_a_cost_with_a_cone_reaches_the_tolerance(cluster):
+    z = solve_shards(cluster, "cp.norm(A @ w - b)")
+    shards = map(shard, range(3))
+    slope = sum(A.T @ (A @ z - b) / np.linalg.norm(A @ z - b) for A, b in shards)
+    np.testing.assert_allclose(slope, 0, atol=1e-7)
+
+
+@pytest.mark.parametrize("dear", [1e4, 1e6])
+def test_a_cheap_resource_beside_a_dear_one(cluster, dear):
+    script = f"""
+        import cvxpy as cp
+        x = cp.Variable(2, name="x")
+        cost = (1 + i) * np.array([{dear}, 1]) @ cp.square(x - 2)
+        qudrc.serve_cvxpy(cp.Problem(cp.Minimize(cost)), limits={{"r": x - 1}})
+    """
+    result = qudrc.sim(cluster(script))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.z, np.array([dear, 1]) * 8 / 3, rtol=1e-4)
+
+
+def test_prices_that_jitter_are_judged_by_their_means(cluster):
+    script = """
+        import cvxpy as cp
+        x = cp.Variable(3, name="x")
+        cost = cp.sum_squares(x - np.random.default_rng([1, i]).normal(0, 2, 3))
+        limits = {"r": cp.sum_squares(x) - 1, "q": cp.norm1(x) - 1.5}
+        qudrc.serve_cvxpy(cp.Problem(cp.Minimize(cost)), limits=limits, solver="CLARABEL")
+    """
+    result = qudrc.sim(cluster(script, nodes=3))
+    assert result.status == "converged", result.reason
+    wanted = np.array([np.random.default_rng([1, i]).normal(0, 2, 3) for i in range(3)])
+    x = cp.Variable((3, 3))
+    limits = [cp.sum_squares(x) <= 3, cp.sum(cp.abs(x)) <= 4.5]
+    least = cp.Problem(cp.Minimize(cp.sum_squares(x - wanted)), limits).solve()
+    plans = np.array([result.local[f"node-{i + 1}"]["x"] for i in range(3)])
+    assert np.sum((plans - wanted) ** 2) == pytest.approx(least, rel=2e-6)
 
 
 def market(i):

@@ -45,6 +45,17 @@ ATTEMPTS = (
     _clarabel(1e-8, 1e-7, static_regularization_constant=1e-10),
 )
 
+# Over a cone, an interior-point method finds the least cost to ten digits but the minimiser to five.
+# SCS finds all of them, where it finishes.
+FOR_CONES = {
+    "solver": cp.SCS,
+    "warm_start": False,
+    "eps_abs": 1e-12,
+    "eps_rel": 1e-12,
+    "max_iters": 5000,
+}
+CONE_FAILURES = 3  # in a row, after which it is no longer tried
+
 
 def _frozen(objective: Any, constraints: list[cp.Constraint]) -> cp.Problem:
     """With the user's parameters at their values, since ours multiply them."""
@@ -74,10 +85,12 @@ class Convex:
             )
         if whole.is_mixed_integer():
             raise ModelError("integer variables are not supported: relax them")
+        has_cones = not (solver_options or whole.is_qp())
+        self.cone_tries = CONE_FAILURES if has_cones else 0
         self.cost, self.constraints = whole.objective.expr, whole.constraints
         self.variables = [v for v in whole.variables() if v is not self.coupled]
         self.scales = Scales(self.cost, self.coupling, self.variables)
-        self.worth = 0.0
+        self.worth, self.solved_once = 0.0, False
 
         size = self.coupling.size
         self.step = cp.Variable(size)  # t
@@ -112,11 +125,18 @@ class Convex:
                 continue
             # We know what "inaccurate" means only under our own tolerances.
             if problem.status == cp.OPTIMAL or (
-                problem.status == cp.OPTIMAL_INACCURATE and self.attempts is ATTEMPTS
+                problem.status == cp.OPTIMAL_INACCURATE and options in ATTEMPTS
             ):
                 return cp.OPTIMAL
             status = problem.status.replace("_", " ")
         return status
+
+    def _solve_precisely(self, problem: cp.Problem) -> str:
+        if self.cone_tries and self._solve(problem, [FOR_CONES]) == cp.OPTIMAL:
+            self.cone_tries = CONE_FAILURES
+            return cp.OPTIMAL
+        self.cone_tries = max(self.cone_tries - 1, 0)
+        return self._solve(problem, self.attempts)
 
     def minimise(self, request: Message) -> Message:
         centre, linear, metric = (
@@ -135,9 +155,16 @@ class Convex:
         self.stretch[metric.ndim].value = stretch
         self.origin.value = np.where(is_price, linear, centre)
         self.linear.value = _times(stretch.T, np.where(is_price, centre, linear)) / unit
-        status = self._solve(self._subproblem(metric.ndim), self.attempts)
+        status = self._solve_precisely(self._subproblem(metric.ndim))
+        if status != cp.OPTIMAL and self.solved_once:
+            # Only the charge has changed, so the problem still has a solution.
+            raise ModelError(
+                "the local solver broke down. Check that the pooled problem has a solution, "
+                "and the scale of the data"
+            )
         if status != cp.OPTIMAL:
             raise ModelError(f"the local problem is {status}")
+        self.solved_once = True
 
         answer = {"x": centre + _times(shrink, np.asarray(self.step.value))}
         sizes, self.worth = self.scales.measure()

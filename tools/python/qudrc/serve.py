@@ -27,7 +27,7 @@ def serve_cvxpy(
     most 0, and each of `balances` to 0; `z` then holds its price. An expression with several
     entries gives NAME[0], NAME[1], ... The problem's variables come back as `local` in the result.
 
-    `solver_options` go to `Problem.solve`, in place of Clarabel with tight tolerances. The
+    `solver_options` go to `Problem.solve`, in place of Clarabel or SCS with tight tolerances. The
     cluster's answer is no more accurate than the local ones.
     """
     try:

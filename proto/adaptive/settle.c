@@ -50,9 +50,11 @@ void settle_offer(settle *self, const totals_part *own, double *terms)
     }
 }
 
-static double entry_size(const settle *self, const double *z, size_t j)
+/* An entry near zero is judged against what the gradients would move it by, as in the full step,
+ * or against a share of the other entries. */
+static double entry_size(const settle *self, const double *z, size_t j, double share)
 {
-    return fabs(z[j]) + AS_ZERO * self->size / sqrt(self->stiffest[j]);
+    return fabs(z[j]) + (self->gradient / 16 + share * self->size) / sqrt(self->stiffest[j]);
 }
 
 /* Along a slow direction z may be huge while the gradients are not, so only rounding is put down
@@ -60,22 +62,23 @@ static double entry_size(const settle *self, const double *z, size_t j)
 static double negligible_imbalance(const settle *self, const totals *round, const double *z,
                                    size_t j, double share)
 {
-    return share * round->size[j] + ROUNDING * round->weight[j] * entry_size(self, z, j);
+    return share * round->size[j] + ROUNDING * round->weight[j] * entry_size(self, z, j, AS_ZERO);
 }
 
 /* True if every residual is below that share of its scale. */
 static bool measure(settle *self, const totals *round, const double *z, double share)
 {
-    self->size = self->residual = 0;
+    self->size = self->gradient = self->residual = 0;
     for (size_t j = 0; j < round->dimension; j++) {
         double root = sqrt(self->stiffest[j] = fmax(self->stiffest[j], round->weight[j]));
+        self->gradient = fmax(self->gradient, round->size[j] / root);
         self->size = fmax(self->size, round->size[j] / root + round->weight[j] / root * fabs(z[j]));
     }
     bool gone = true;
     for (size_t j = 0; j < round->dimension; j++) {
         if (round->is_price[j])
             continue;
-        double spread = round->spread[j] / round->namers[j], size = entry_size(self, z, j);
+        double spread = round->spread[j] / round->namers[j], size = entry_size(self, z, j, AS_ZERO);
         double imbalance = fabs(round->imbalance[j]);
         double primal = spread > 0 ? spread / size : 0;
         double dual = imbalance > 0 ? imbalance / (round->size[j] + round->weight[j] * size) : 0;
@@ -127,16 +130,14 @@ static bool leads_nowhere(const settle *self, const totals *round, const double 
     return true;
 }
 
-/* How far z has wandered in the window, and the nodes from it. An entry near zero is judged against
- * what its gradients would move it by, as in the full step. */
+/* How far z has wandered in the window, and the nodes from it. */
 static double wandering(const settle *self, const totals *round, const double *z)
 {
     double most = 0;
     for (size_t j = 0; j < round->dimension; j++) {
         double usual = (self->travels[j] + self->spreads[j] / round->namers[j]) / self->rounds;
         double distance = fmax(usual, fabs(z[j] - self->first_z[j]));
-        double size = fabs(z[j]) + round->size[j] / self->stiffest[j] / 16 +
-                      AS_ZERO / 64 * self->size / sqrt(self->stiffest[j]);
+        double size = entry_size(self, z, j, AS_ZERO / 64);
         if (!round->is_price[j] && distance > 0)
             most = fmax(most, distance / size);
     }

@@ -11,6 +11,7 @@ typedef struct {
     size_t dimension;
     double *stiffest;    /* each entry's largest weight so far */
     double size;         /* of z and g together, weighted */
+    double gradient;     /* the same of g alone */
     double residual;     /* the largest relative one of the last round */
     double low_residual; /* when it last fell */
     double noise;        /* beside z, if the residuals have led nowhere since then; else 0 */

@@ -13,12 +13,14 @@
 #define MOST_GROWTH 4.0
 #define DRAIN 1.1 /* slows the pace while a queue stands */
 
+enum { LEAST_BYTES_PER_BEAT = 150 };
 enum { BURST_DATAGRAMS = 1, LEAST_POLL_DATAGRAMS = 6, LOSS_DATAGRAMS = 12, WINDOW_GROWTH = 7 };
 
 static double pace_us(const congestion *self, const conditions *cluster)
 {
+    /* A pace that the greetings alone use up would hold back the data that could correct it. */
     if (self->byte_us > 0)
-        return self->byte_us;
+        return fmin(self->byte_us, (double)conditions_beat_us(cluster) / LEAST_BYTES_PER_BEAT);
     return fmax((double)conditions_time_us(cluster, FULL) / FULL, FASTEST_BYTE_US);
 }
 

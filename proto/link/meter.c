@@ -153,11 +153,18 @@ static bool time_arrival(meter *self, const meter_arrival *arrival, double sprea
     double gap_us = (double)(arrival->now_us - self->served_us);
     double queue_us = meter_queue_us(self, spread_us);
     bool queued = queue_us > 0 && self->lag_us + STAMP_ERROR_US >= gap_us;
+    double bytes = (double)(arrival->size + WIRE_IP_BYTES);
+    /* A queue spaces datagrams by their sizes. A longer path keeps the sender's spacing. */
+    bool as_sent = fabs(longer_us) + STAMP_ERROR_US < gap_us / 16;
+    if (queued && as_sent && gap_us > 2 * bytes * meter_byte_us(self)) {
+        self->lag_us = 0;
+        return false;
+    }
     if (!queued && arrival->size < LARGE_BYTES) {
         self->lag_us /= 2; /* the path itself may have become longer */
         return false;
     }
-    add_sample(self, (double)(arrival->size + WIRE_IP_BYTES), queued ? gap_us : queue_us, gap_us);
+    add_sample(self, bytes, queued ? gap_us : queue_us, gap_us);
     self->sampled_us = arrival->now_us;
     return queued;
 }

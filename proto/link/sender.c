@@ -3,7 +3,7 @@
 #include <sodium.h>
 #include <string.h>
 
-enum { UNSTAMPED_BYTES = 256 }; /* on a fast network, smaller data goes without a stamp */
+enum { UNSTAMPED_BYTES = 256 }; /* on a fast, clean network, smaller data goes without a stamp */
 
 void sender_set_links(sender *self, size_t count)
 {
@@ -29,8 +29,8 @@ void sender_send(sender *self, uint32_t link, envelope *cover, const base_buffer
     sender_link *state = &self->links[link];
     cover->seen = self->seen;
     cover->stamp = (uint16_t)(now_us / MILLISECOND);
-    cover->stamped =
-        !cover->data || cover->poll || body->size > UNSTAMPED_BYTES || self->seen.slowness;
+    cover->stamped = !cover->data || cover->poll || body->size > UNSTAMPED_BYTES ||
+                     !conditions_clean(&self->seen);
     self->message.size = 0;
     envelope_write(cover, &self->message);
     if (body->size)

@@ -84,7 +84,8 @@ void lifecycle_end(qudrc_node *node, bool all_have_result, uint64_t now_us)
     node->current->stage = EPOCH_OVER;
     node->greetings.status.mood = all_have_result ? GOSSIP_FAREWELL : GOSSIP_IDLE;
     node->farewells_left = seen->burst ? BURSTY_FAREWELLS : seen->loss ? LOSSY_FAREWELLS : 1;
-    transport_drop_frames(&node->current->streams); /* a farewell says all that they would */
+    if (all_have_result) /* a farewell says all that they would */
+        transport_drop_frames(&node->current->streams);
     node->farewell_us = now_us;
 }
 

@@ -161,8 +161,11 @@ static uint64_t deadline_us(const qudrc_node *node)
         node->active_us + timeout_us + conditions_stretch_us(&node->out.seen, slack_us);
     if (node->settled || node->openable)
         return stuck_us;
-    /* A census on slow links is given the time, for as long as it brings news. */
-    uint64_t news_us = node->greetings.news_us + 4 * extra_beat_us(node);
+    /* A census on slow links is given the time, for as long as it brings news. Loss makes that
+     * rarer. */
+    const conditions *seen = &node->out.seen;
+    uint64_t beats = 4 + seen->loss / 4U + seen->burst;
+    uint64_t news_us = node->greetings.news_us + beats * extra_beat_us(node);
     uint64_t census_us =
         BASE_MAX(node->unsettled_since_us + timeout_us, extra_beat_us(node) ? news_us : 0);
     return BASE_MIN(stuck_us, census_us);

@@ -1,6 +1,7 @@
 /* Narrow, bursty and reordering links in the simulator: what they cost in bytes over a clean
  * network, and what a node says of them. */
 #include "proto/link/wire.h"
+#include "proto/node/node_state.h"
 #include "tests/support/suite.h"
 #include "tests/support/swarm_links.h"
 
@@ -159,6 +160,47 @@ static void expect_words(const char *text, const char *words)
     ck_assert_msg(strstr(text, words), "no '%s' in: %s", words, text);
 }
 
+static scenario *start_staying(void)
+{
+    scenario *cluster = make(SHAPE_RING, 3, 3, QUDRC_TREE);
+    for (uint32_t i = 0; i < cluster->count; i++)
+        cluster->nodes[i].options.stay = true;
+    scenario_connect(cluster, (sim_faults){.delay_us = DELAY_US});
+    scenario_start(cluster);
+    return cluster;
+}
+
+START_TEST(a_longer_path_is_no_slow_link)
+{
+    scenario *cluster = start_staying();
+    sim_run(cluster->world, 10 * SECOND);
+    cluster->world->hosts[0].links[0].faults.delay_us = 5 * SECOND;
+    for (uint64_t seconds = 20; seconds <= 200; seconds += 10) {
+        sim_run(cluster->world, seconds * SECOND);
+        ck_assert_uint_eq(cluster->world->hosts[1].node->out.seen.slowness, 0);
+    }
+    scenario_free(cluster);
+}
+END_TEST
+
+/* The first node to have its result waits for the others in vain, and comes to rest. */
+START_TEST(the_last_frames_outlast_a_cut)
+{
+    scenario *cluster = start_staying();
+    sim_world *world = cluster->world;
+    uint32_t first = 0;
+    for (; cluster->nodes[first].result_count == 0; first = (first + 1) % cluster->count)
+        sim_run(world, world->now_us + MILLISECOND);
+    world->hosts[(first + 1) % cluster->count].links[0].faults.cut = true;
+    sim_run(world, 100 * SECOND);
+    world->hosts[(first + 1) % cluster->count].links[0].faults.cut = false;
+    sim_run(world, 200 * SECOND);
+    for (uint32_t i = 0; i < cluster->count; i++)
+        ck_assert_msg(cluster->nodes[i].result_count > 0, "node %u has no result", i);
+    scenario_free(cluster);
+}
+END_TEST
+
 START_TEST(a_slow_link_is_named)
 {
     base_buffer log = {0};
@@ -233,6 +275,8 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_link_may_change_its_rate, 0, 2);
     tcase_add_test(tests, the_status_has_a_links_rate_round_trip_and_loss);
     tcase_add_test(tests, an_idle_clean_link_is_measured_too);
+    tcase_add_test(tests, a_longer_path_is_no_slow_link);
+    tcase_add_test(tests, the_last_frames_outlast_a_cut);
     tcase_add_test(tests, a_slow_link_is_named);
     tcase_add_test(tests, an_old_neighbour_is_named_but_no_stranger);
     tcase_add_test(tests, a_node_that_waits_alone_does_not_swamp_its_link);

@@ -169,6 +169,8 @@ static void prepare(swarm *self)
         cluster->nodes[i].options.stay = self->stay;
         cluster->nodes[i].options.privacy = masked ? QUDRC_PRIVACY_MASKED : QUDRC_PRIVACY_NONE;
         cluster->nodes[i].options.min_nodes = min_nodes;
+        if (self->steady) /* on a slow link, one burst of losses can last for minutes */
+            cluster->nodes[i].options.timeout_us = HEALED_BY_US;
         cluster->nodes[i].options.nodes = counted ? cluster->count : 0;
         cluster->world->hosts[i].compute_us = pick(self, 2) ? pick_time(self, 100, 100000) : 0;
     }

@@ -4,6 +4,10 @@
 
 #include <math.h>
 
+/* What may go into a slow link that passes for a fast and lossy one, because some datagrams skip
+ * its queue and the others have yet to come. */
+enum { BLIND_BYTES = 80000 };
+
 static bool one_in(uint64_t *random, uint32_t count)
 {
     return base_random_below(random, count) == 0;
@@ -74,14 +78,16 @@ double swarm_links_budget(const swarm_links *self, const scenario *cluster, doub
         per_link *= 3;
     }
     /* Datagrams that skip a slow link's queue race ahead, and leave the rest looking lost. */
-    if (of->reorder && of->rate_bits_per_second)
+    if (of->reorder && of->rate_bits_per_second) {
         factor *= 3;
+        per_link += BLIND_BYTES;
+    }
     if (of->loss) {
         factor *= 2 / pow(1 - of->loss, 3);
         per_link *= 3 / pow(1 - of->loss, 3);
     }
     if (of->burst_end) {
-        factor *= 10;
+        factor *= fmax(10, cluster->count); /* alarms may go all the way round */
         per_link *= 30;
     }
     return factor * calm_bytes + per_link * cluster->network.edge_count;
@@ -110,8 +116,9 @@ bool swarm_links_swamped(const sim_host *host)
     for (size_t i = 0; i < host->options->out_count; i++) {
         const sim_link *link = &host->links[i];
         double wait_us = (double)link->busy_until_us - (double)host->world->now_us - SECOND / 2.0;
+        size_t most = MOST_QUEUED_BYTES + (link->faults.reorder ? BLIND_BYTES : 0);
         if (wait_us / SECOND * (double)link->faults.rate_bits_per_second / 8 >
-            (double)(MOST_QUEUED_BYTES * sharers))
+            (double)(most * sharers))
             return true;
     }
     return false;

@@ -12,6 +12,7 @@ RUN make -j"$(nproc)" CFLAGS=-O2 LDFLAGS=-s all && tools/docker/assemble /image
 
 FROM scratch
 COPY --from=build /image /
-ENV PATH=/bin OPENBLAS_NUM_THREADS=1
+# Docker may leave the lookup of a peer that has not started unanswered. The daemon asks again.
+ENV PATH=/bin OPENBLAS_NUM_THREADS=1 RES_OPTIONS="timeout:1 attempts:1"
 USER 65534:65534
 ENTRYPOINT ["/bin/entrypoint"]

@@ -61,7 +61,8 @@ static notes read_lines(coding *self, const dataset *data, const char *const *li
         free(key);
     }
     notes found = {.lowest = 1};
-    for (const char *const *line = lines; line < lines + count; line++) {
+    for (size_t i = 0; i < count; i++) {
+        const char *const *line = &lines[i];
         const char *tab = **line ? strchr(*line + 1, '\t') : NULL;
         size_t size = tab ? (size_t)(tab - *line - 1) : 0;
         size_t k = table_texts_find(&keys, *line + 1, size);

@@ -1,10 +1,12 @@
 """Logistic regression on a million rows: two daemons against scikit-learn."""
 
 import math
+import os
 import shutil
 import time
 import warnings
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas
@@ -18,6 +20,7 @@ from bench.report import Section, ratios, spread
 
 ROWS = 1_000_000
 COLUMNS = 50
+REPEATS = 3
 SOLVERS = ("newton-cholesky", "lbfgs", "newton-cg")
 ITERATIONS = (3, 4, 5, 6, 7, 8, 12, 18, 27, 40, 60, 90)
 READERS = ("pyarrow", "c")
@@ -65,16 +68,19 @@ def _race(bench: Bench, seed: int) -> tuple[dict[str, float], str]:
     cluster = tables.deal(bench, "logistic", 2, seed, cells, labels)
     pooled = cluster.folder / "pooled.csv"
     tables.write(pooled, cells, labels)
+    os.sync()  # or whoever goes first shares the machine with the kernel's writing
 
-    run = cluster.run()
-    require_error("qudrc", run.result["z"], optimum)
-    reading = {}
-    for reader in READERS:
-        reading[reader], cells, labels = _read(pooled, reader)
+    runs = [cluster.run() for _ in range(REPEATS)]
+    require_error("qudrc", runs[0].result["z"], optimum)
+    reading = {
+        reader: median(_read(pooled, reader)[0] for _ in range(REPEATS))
+        for reader in READERS
+    }
+    _, cells, labels = _read(pooled, READERS[-1])
     fitting, solver = _best_fit(cells, labels, optimum)
     shutil.rmtree(cluster.folder)
     seconds = {
-        OURS: run.cost.seconds,
+        OURS: median(run.cost.seconds for run in runs),
         THEIRS: min(reading.values()) + fitting,
         **{f"reading alone, pandas' `{name}` engine": s for name, s in reading.items()},
     }

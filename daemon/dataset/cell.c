@@ -4,7 +4,6 @@
 #include "daemon/text/number.h"
 
 #include <math.h>
-#include <stdio.h>
 
 void cell_reader_init(cell_reader *self, const table *from)
 {
@@ -35,20 +34,10 @@ static size_t ornament_length(const char *c)
     return 0;
 }
 
-/* Like 36.7 mm. Without a fraction it may well be a level: 3rd, 4WD, 36 months. */
-static bool is_measurement(const char *text)
-{
-    enum { LONGEST_UNIT = 8 };
-    int length = 0;
-    (void)sscanf(text + (*text == '-'), "%*[0-9]%*1[.,]%*[0-9]%n", &length);
-    const char *unit = text + (*text == '-') + length;
-    return length > 0 && *unit && strlen(unit) <= LONGEST_UNIT && !strpbrk(unit, "0123456789+");
-}
-
 static bool is_odd_number(const char *text)
 {
     char bare[64], *end = NULL;
-    if ((isinf(strtod(text, &end)) && !*end) || is_measurement(text))
+    if (isinf(strtod(text, &end)) && !*end)
         return true;
     size_t size = 0;
     /* Shards mark with an apostrophe what was no number under the whole table's decimal mark. */
@@ -129,8 +118,8 @@ bool cell_refuse(cell_reader *self, size_t row, size_t column, const char *cure,
                    text, from->decimal_mark);
     else if (kind == CELL_ODD_NUMBER && strpbrk(text, "0123456789"))
         qudrc_fail(&why,
-                   "\"%.80s\" is not a plain finite number: write it with no unit, currency or per "
-                   "cent sign, or name the column in cost.categorical or cost.ignore",
+                   "\"%.80s\" is not a plain finite number: write it with no currency or per cent "
+                   "sign, or leave the column out with cost.ignore",
                    text);
     else
         qudrc_fail(&why, "\"%.80s\" is not a finite number: %s", text, cure);

@@ -139,7 +139,6 @@ static const char *const cases[][3] = {
     {"", "d,y\n04-Mar-25,1\n", "!looks like a date"},
     {"", "d,y\n2:30 PM,1\n", "!looks like a date"},
     {"", "d,y\nMarch,1\n25-29,2\n1.2.3,3\n", "d=25-29,d=March,|0 1 >1|1 0 >2|0 0 >3|"},
-    {"missing=drop", "p,y\n36.7 mm,1\n", "!\"36.7 mm\" is not a plain"},
     {"missing=drop", "p,y\n$3.10,1\n", "!\"$3.10\" is not a plain"},
     {"", "p,y\n12%,1\n", "!\"12%\" is not a plain"},
     {"", "p;y\n1 234,50 €;1\n", "!is not a plain"},

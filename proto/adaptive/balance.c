@@ -15,15 +15,10 @@
 
 void balance_init(balance *self, size_t dimension)
 {
-    double *block = base_alloc(6 * dimension, sizeof(double));
-    *self = (balance){.dimension = dimension,
-                      .capped = base_alloc(dimension, sizeof(bool)),
-                      .last_x = block,
-                      .last_g = block + dimension,
-                      .x_motion = block + 2 * dimension,
-                      .g_motion = block + 3 * dimension,
-                      .first_weights = block + 4 * dimension,
-                      .highest = block + 5 * dimension};
+    *self = (balance){.dimension = dimension, .capped = base_alloc(dimension, sizeof(bool))};
+    double **vectors[] = {&self->last_x,   &self->last_g,        &self->x_motion,
+                          &self->g_motion, &self->first_weights, &self->highest};
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), dimension);
 }
 
 void balance_free(balance *self)

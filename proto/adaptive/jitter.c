@@ -3,18 +3,14 @@
 #include <math.h>
 #include <string.h>
 
-enum { VECTORS = 6 };
+enum { VECTORS = 6 }; /* all of them, which a restart clears */
 
 void jitter_init(jitter *self, size_t dimension)
 {
-    double *block = base_alloc(VECTORS * dimension, sizeof(double));
-    *self = (jitter){.dimension = dimension,
-                     .own_drift = block,
-                     .own_g = block + dimension,
-                     .own_x = block + 2 * dimension,
-                     .own_g_reach = block + 3 * dimension,
-                     .own_x_reach = block + 4 * dimension,
-                     .z_sum = block + 5 * dimension};
+    *self = (jitter){.dimension = dimension};
+    double **vectors[] = {&self->own_drift,   &self->own_g,       &self->own_x,
+                          &self->own_g_reach, &self->own_x_reach, &self->z_sum};
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), dimension);
 }
 
 void jitter_free(jitter *self)

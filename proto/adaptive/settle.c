@@ -7,7 +7,7 @@
 
 /* How long residuals must stall to count as noise: the former if they are FAINT. */
 enum { FEW_ROUNDS = 16, MANY_ROUNDS = 48, WINDOW = 64 };
-enum { WINDOW_SUMS = 5 };
+enum { WINDOW_SUMS = 5 }; /* the vectors from `travels` on, which a new window clears */
 
 #define MARGIN 1e-6 /* of the tolerance */
 #define FAINT 1e-2  /* likewise */
@@ -19,16 +19,10 @@ enum { WINDOW_SUMS = 5 };
 
 void settle_init(settle *self, size_t dimension)
 {
-    double *block = base_alloc((3 + WINDOW_SUMS) * dimension, sizeof(double));
-    *self = (settle){.dimension = dimension,
-                     .stiffest = block,
-                     .first_z = block + dimension,
-                     .least_scatter = block + 2 * dimension,
-                     .travels = block + 3 * dimension,
-                     .sum = block + 4 * dimension,
-                     .squares = block + 5 * dimension,
-                     .spreads = block + 6 * dimension,
-                     .own_drift = block + 7 * dimension};
+    *self = (settle){.dimension = dimension};
+    double **vectors[] = {&self->stiffest, &self->first_z, &self->least_scatter, &self->travels,
+                          &self->sum,      &self->squares, &self->spreads,       &self->own_drift};
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), dimension);
 }
 
 void settle_free(settle *self)

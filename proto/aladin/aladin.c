@@ -127,9 +127,7 @@ void aladin_init(aladin *self, model *problem, aladin_cluster cluster, double re
         (aladin){.problem = problem, .cluster = cluster, .relaxation = relaxation, .stiffness = 1};
     double **vectors[] = {&self->x,    &self->z,       &self->lambda, &self->next_z,
                           &self->step, &self->descent, &self->y,      &self->scratch};
-    double *block = base_alloc(BASE_COUNT(vectors) * n, sizeof(double));
-    for (size_t i = 0; i < BASE_COUNT(vectors); i++)
-        *vectors[i] = block + i * n;
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), n);
     hessian_init(&self->curvature, problem, &self->b, cluster, &self->fault);
 }
 

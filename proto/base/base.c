@@ -30,6 +30,13 @@ void *base_alloc(size_t count, size_t size)
     return block;
 }
 
+void base_alloc_vectors(double **const *vectors, size_t count, size_t dimension)
+{
+    *vectors[0] = base_alloc(count * dimension, sizeof(double));
+    for (size_t i = 1; i < count; i++)
+        *vectors[i] = *vectors[0] + i * dimension;
+}
+
 void *base_resize(void *block, size_t count, size_t size)
 {
     size_t bytes = 0;

@@ -28,6 +28,8 @@ void *base_alloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *base_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
 void *base_copy(const void *block, size_t count, size_t size) __attribute__((returns_nonnull));
 char *base_copy_text(const char *text) __attribute__((returns_nonnull));
+/* Points each of the vectors at zeros. They lie in that order in one block: free the first. */
+void base_alloc_vectors(double **const *vectors, size_t count, size_t dimension);
 
 /* SplitMix64: its output function, and the generator. The same on every machine. */
 uint64_t base_mix(uint64_t value);

@@ -348,9 +348,7 @@ void adaptive_begin(rounds *self)
     size_t n = self->loop.problem->dimension;
     double **vectors[] = {&own->weights, &own->metric, &own->g,       &own->sizes,
                           &own->centre,  &own->linear, &own->start_z, &own->start_lambda};
-    double *block = base_alloc(BASE_COUNT(vectors) * n, sizeof(double));
-    for (size_t i = 0; i < BASE_COUNT(vectors); i++)
-        *vectors[i] = block + i * n;
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), n);
     plans_init(&own->own_plans, self->loop.problem);
     totals_init(&own->round, n);
     search_init(&own->first_weights, n);

@@ -137,16 +137,15 @@ void probe_confirm(rounds *self, rounds_verdict claim)
     struct probe *state = self->probe = base_alloc(1, sizeof *state);
     double **vectors[] = {&state->diagonal,  &state->scale, &state->residual,
                           &state->direction, &state->step,  &state->work};
-    double *block = base_alloc(BASE_COUNT(vectors) * n, sizeof(double));
-    for (size_t i = 0; i < BASE_COUNT(vectors); i++)
-        *vectors[i] = block + i * n;
+    base_alloc_vectors(vectors, BASE_COUNT(vectors), n);
     state->claim = claim;
     stop_init(&state->test, n);
     qudrc_error error = {"the cost gave no curvature"};
-    model_evaluate(loop->problem, loop->z, block);
-    if (!model_curvature(loop->problem, loop->z, false, block + n, &error))
+    double *terms = state->diagonal; /* and the vector after it: both are set from the sums */
+    model_evaluate(loop->problem, loop->z, terms);
+    if (!model_curvature(loop->problem, loop->z, false, terms + n, &error))
         qudrc_fail(&loop->fault, "%s", error.message);
-    rounds_sum(self, block, 2 * n, BITS, take_gradient);
+    rounds_sum(self, terms, 2 * n, BITS, take_gradient);
 }
 
 void probe_free(rounds *self)

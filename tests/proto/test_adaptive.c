@@ -137,6 +137,7 @@ START_TEST(a_slow_direction_is_not_taken_for_the_optimum)
     scenario *run = without_curvature((uint64_t)_i, 1, pow(10, -1 - _i % 6));
     scenario_run(run, (sim_faults){0});
     ck_assert_msg(_i % 6 > 0 || run->nodes[0].outcome == QUDRC_CONVERGED, "seed %d", _i);
+    ck_assert_msg(_i % 6 > 0 || run->nodes[0].rounds <= 400, "seed %d", _i);
     if (run->nodes[0].outcome == QUDRC_CONVERGED)
         ck_assert_msg(scenario_error(run, run->nodes) <= 1e-5, "seed %d: error %g after %u rounds",
                       _i, scenario_error(run, run->nodes), run->nodes[0].rounds);

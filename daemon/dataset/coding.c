@@ -62,18 +62,18 @@ static notes read_lines(coding *self, const dataset *data, const char *const *li
     }
     notes found = {.lowest = 1};
     for (size_t i = 0; i < count; i++) {
-        const char *const *line = &lines[i];
-        const char *tab = **line ? strchr(*line + 1, '\t') : NULL;
-        size_t size = tab ? (size_t)(tab - *line - 1) : 0;
-        size_t k = table_texts_find(&keys, *line + 1, size);
+        const char *line = lines[i];
+        const char *tab = *line ? strchr(line + 1, '\t') : NULL;
+        size_t size = tab ? (size_t)(tab - line - 1) : 0;
+        size_t k = table_texts_find(&keys, line + 1, size);
         if (!tab || (size && k == keys.count))
             continue;
         coding_column *column = size ? &self->columns[k] : &self->outcome;
-        if (**line == LINE_LEVEL)
+        if (*line == LINE_LEVEL)
             text_list_add(&column->levels, tab + 1);
-        column->dates |= **line == LINE_DATES;
-        found.minus_one |= **line == LINE_MINUS_ONE;
-        if (**line == LINE_INDEX) {
+        column->dates |= *line == LINE_DATES;
+        found.minus_one |= *line == LINE_MINUS_ONE;
+        if (*line == LINE_INDEX) {
             size_t index = BASE_MIN(strtoul(tab + 1, NULL, 10), (size_t)QUDRC_MAX_DIMENSION);
             found.lowest = BASE_MIN(found.lowest, index);
             found.largest = BASE_MAX(found.largest, index);

@@ -247,12 +247,13 @@ static uint64_t repeat_records(gossip *self, gossip_need need, uint64_t now_us)
     if (now_us < due_us)
         return due_us;
     /* The next request may have to go all the way round a ring. */
-    unsigned copies = self->asked ? conditions_copies(&self->out->seen, 0.15) : 1;
+    const conditions *seen = &self->out->seen;
+    unsigned copies = self->asked && seen->slowness ? conditions_copies(seen, 0.15) : 1;
     const census_record *quitter = need < GOSSIP_PARTIAL ? table->view.quitter : NULL;
     for (uint32_t link = 0; link < table->own->out_count; link++)
         for (size_t i = 0; (everywhere || !self->links[link].neighbour) && i < table->count; i++)
             if (table->records[i]->upstream || table->records[i] == quitter)
-                owe(self, table->records[i], link, self->out->seen.slowness ? copies : 1);
+                owe(self, table->records[i], link, copies);
     self->repeats += !self->asked;
     self->asked = false;
     self->repeated_us = now_us;

@@ -72,11 +72,13 @@ def _race(bench: Bench, seed: int) -> tuple[dict[str, float], str]:
 
     runs = [cluster.run() for _ in range(REPEATS)]
     require_error("qudrc", runs[0].result["z"], optimum)
-    reading = {
-        reader: median(_read(pooled, reader)[0] for _ in range(REPEATS))
-        for reader in READERS
-    }
-    _, cells, labels = _read(pooled, READERS[-1])
+    reading = {}
+    for reader in READERS:
+        times = []
+        for _ in range(REPEATS):
+            took, cells, labels = _read(pooled, reader)
+            times.append(took)
+        reading[reader] = median(times)
     fitting, solver = _best_fit(cells, labels, optimum)
     shutil.rmtree(cluster.folder)
     seconds = {
